@@ -1,0 +1,3 @@
+"""Posture, falls, actions, coverage and on-body location."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The exercise coach, the flight game and sun exposure."""
+
+__all__: list[str] = []

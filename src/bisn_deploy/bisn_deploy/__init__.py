@@ -1,0 +1,3 @@
+"""Plans where accelerometers go on a link."""
+
+__all__: list[str] = []

@@ -1,0 +1,14 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>bisn_tracking</name>
+  <version>0.1.0</version>
+  <description>Calibration, gravity, orientation and the skeleton.</description>
+  <maintainer email="maintainers@bisn.invalid">BISN maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>python3-numpy</exec_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>
