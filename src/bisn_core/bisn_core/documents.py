@@ -1,0 +1,145 @@
+"""YAML files that people write, checked against a pydantic model, with errors that name the line."""
+
+import re
+import typing
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+
+from bisn_core.errors import BisnError
+from bisn_core.files import StrPath, read_text, written_whole
+from bisn_core.names import suggestion
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+MAX_VALUES = 100_000  # after aliases are expanded
+
+Place = tuple[str | int, ...]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
+Vector = tuple[float, float, float]
+
+
+class Section(BaseModel):
+    """A part of a document: frozen, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class InvalidError(ValueError):
+    """Raised in a validator, to point at a place below the section that is being checked."""
+
+    def __init__(self, message: str, *place: str | int) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+S = TypeVar("S", bound=Section)
+
+
+def load_document(path: StrPath, model: type[S], *, version: int) -> S:
+    """Read a file. Validators find its folder in their context, as `folder`, for relative paths."""
+    text = read_text(path, max_bytes=MAX_BYTES)
+    return parse_document(text, model, version=version, source=str(path), folder=Path(path).parent)
+
+
+def parse_document(text: str, model: type[S], *, version: int, source: str, folder: Path | None = None) -> S:
+    lines: dict[Place, int] = {}
+    data = _plain(_compose(text, source), (), lines, source)
+    if not isinstance(data, dict):
+        raise BisnError(f"{source}: expected lines of `key: value`")
+    if re.fullmatch(r"\d{1,9}", str(data.get("version"))) and int(data["version"]) > version:
+        raise BisnError(f"{source}: is version {data['version']}, and this BISN reads up to {version}; update BISN")
+    try:
+        return model.model_validate(data, context={"folder": folder or Path()})
+    except ValidationError as error:
+        raise BisnError(f"{source}, {_explain(error, model, lines)}") from None
+
+
+def document_text(document: Section) -> str:
+    """YAML with the keys that were given, which reads back as the same document."""
+    data = document.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
+    return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+
+
+def save_document(path: StrPath, document: Section) -> None:
+    with written_whole(path) as draft:
+        draft.write_text(document_text(document), encoding="utf-8")
+
+
+def _compose(text: str, source: str) -> yaml.Node:
+    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    try:
+        depth = 0
+        for event in yaml.parse(text, loader):  # composing recurses, so the depth is checked first
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise BisnError(f"{source}: nested deeper than the limit of {MAX_DEPTH} levels")
+        root = yaml.compose(text, loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        tabs = "; indent with spaces, not tabs" if re.search(r"^ *\t", text, re.MULTILINE) else ""
+        raise BisnError(f"{source}, line {line}: not valid YAML: {error.problem}{tabs}") from None
+    except yaml.YAMLError:
+        raise BisnError(f"{source}: not a YAML file: it holds control characters") from None
+    if root is None:
+        raise BisnError(f"{source}: the file is empty")
+    return root
+
+
+def _plain(node: yaml.Node, place: Place, lines: dict[Place, int], source: str) -> Any:
+    """Lists, dicts and strings. Scalars stay text, so that `no` and `01` are names; the model makes numbers."""
+    lines.setdefault(place, node.start_mark.line + 1)
+    if len(lines) > MAX_VALUES or len(place) > MAX_DEPTH:
+        raise BisnError(f"{source}: its aliases expand beyond {MAX_VALUES:,} values or {MAX_DEPTH} levels")
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, (*place, i), lines, source) for i, item in enumerate(node.value)]
+    if not isinstance(node, yaml.MappingNode):
+        return node.value
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key, value in node.value:
+        line = key.start_mark.line + 1
+        if not isinstance(key.value, str) or key.value in own:
+            raise BisnError(f"{source}, line {line}: each key must be a name, and stand only once")
+        lines[(*place, key.value)] = line
+        content = _plain(value, (*place, key.value), lines, source)
+        if key.value == "<<":
+            for base in content if isinstance(content, list) else [content]:
+                merged = {**base, **merged} if isinstance(base, dict) else merged
+        elif content not in ("", "~", "null") or value.style:
+            own[key.value] = content
+    return merged | own
+
+
+def _explain(error: ValidationError, model: type[Section], lines: dict[Place, int]) -> str:
+    # A misspelt key is also a missing one, and the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    cause = fault.get("ctx", {}).get("error")
+    place: Place = (*fault["loc"], *getattr(cause, "place", ()))
+    line = next(lines[place[:n]] for n in range(len(place), -1, -1) if place[:n] in lines)
+    key = next((part for part in reversed(place) if isinstance(part, str)), "")
+    if fault["type"] == "extra_forbidden":
+        return f"line {line}: unknown key '{key}'; {suggestion(key, _keys_at(model, place[:-1]))}"
+    if fault["type"] == "missing":
+        return f"line {line}: '{key}' {'is missing' if place[-1] == key else 'has too few values'}"
+    if cause is not None and isinstance(cause, Exception):
+        return f"line {line}: {cause}"
+    given = f", not '{fault['input'][:60]}'" if isinstance(fault["input"], str) else ""
+    return f"line {line}: {key}: {fault['msg'].replace('tuple', 'list').replace('Tuple', 'List')}{given}"
+
+
+def _keys_at(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
+    for part in place:
+        if isinstance(part, str) and part in model.model_fields:
+            model = next(_sections_in(model.model_fields[part].annotation), model)
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if typing.get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _sections_in(argument)

@@ -1,0 +1,73 @@
+"""From the links' orientations to positions and joint angles, and back."""
+
+import numpy as np
+
+from bisn_core import quaternions
+from bisn_core.arrays import Floats
+from bisn_core.body import Link, Tree
+from bisn_core.names import ros_name
+from bisn_core.units import G
+
+# A ball joint turns about y, then the new x, then the new z: flexion, abduction and twist on a person.
+BALL_AXES = {"pitch": (0.0, 1.0, 0.0), "roll": (1.0, 0.0, 0.0), "yaw": (0.0, 0.0, 1.0)}
+
+
+def gravity_in(world_from_link: Floats) -> Floats:
+    """(..., 4) to the gravity vector in the link's frame, (..., 3)."""
+    return quaternions.rotate(quaternions.inverse(world_from_link), (0, 0, -G))
+
+
+def world_from_parent(tree: Tree, world_from_link: Floats) -> Floats:
+    """(rows, links, 4) to the orientation of each link's parent."""
+    parents = np.array(tree.parents)
+    return np.where(parents[:, None] < 0, quaternions.IDENTITY, world_from_link[:, parents])
+
+
+def parent_from_link(tree: Tree, world_from_link: Floats) -> Floats:
+    return quaternions.multiply(quaternions.inverse(world_from_parent(tree, world_from_link)), world_from_link)
+
+
+def chained(tree: Tree, parent_from_link: Floats) -> Floats:
+    """(rows, links, 4) joint rotations to world_from_link."""
+    world_from_link = parent_from_link.copy()
+    for link, parent in enumerate(tree.parents):
+        if parent >= 0:
+            world_from_link[:, link] = quaternions.multiply(world_from_link[:, parent], parent_from_link[:, link])
+    return world_from_link
+
+
+def link_positions(tree: Tree, world_from_link: Floats) -> Floats:
+    """(rows, links, 3): each link's origin, with the roots where the body puts them."""
+    positions = quaternions.rotate(world_from_parent(tree, world_from_link), tree.joints_m)
+    for link, parent in enumerate(tree.parents):
+        if parent >= 0:
+            positions[:, link] += positions[:, parent]
+    return positions
+
+
+def joint_axes(link: Link) -> dict[str, tuple[float, float, float]]:
+    """The names and axes of the turns that make up a link's joint."""
+    if link.joint.type == "hinge" and link.joint.axis:
+        return {f"{ros_name(link.name)}_joint": link.joint.axis}
+    return {f"{ros_name(link.name)}_{turn}": axis for turn, axis in BALL_AXES.items()}
+
+
+def joint_names(tree: Tree) -> list[str]:
+    return [name for link in tree.links for name in joint_axes(link)]
+
+
+def joint_angles(tree: Tree, world_from_link: Floats) -> Floats:
+    """(rows, joints) in radians, in the order of `joint_names`, right-handed about each axis."""
+    relative = parent_from_link(tree, world_from_link)
+    w, x, y, z = np.moveaxis(relative, -1, 0)
+    pitch = np.arctan2(2 * (x * z + w * y), 1 - 2 * (x * x + y * y))
+    roll = np.arcsin(np.clip(2 * (w * x - y * z), -1, 1))
+    yaw = np.arctan2(2 * (x * y + w * z), 1 - 2 * (x * x + z * z))
+    angles = np.stack([pitch, roll, yaw], -1)
+    used = np.ones((len(tree.links), 3), bool)
+    for i, link in enumerate(tree.links):
+        if link.joint.type == "hinge" and link.joint.axis:
+            along = (relative[:, i, 1:] * link.joint.axis).sum(-1)
+            angles[:, i, 0] = 2 * np.arctan2(np.copysign(1, w[:, i]) * along, np.abs(w[:, i]))
+            used[i, 1:] = False
+    return angles[:, used]

@@ -1,0 +1,27 @@
+"""Users' names, made fit for ROS, messages and spreadsheets."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+
+def ros_name(name: str) -> str:
+    """A legal ROS name: `Knöchel links` gives `Knochel_links`, and `01` gives `n01`."""
+    letters = (c for c in unicodedata.normalize("NFKD", name.replace("ß", "ss")) if not unicodedata.combining(c))
+    spelled = "".join(f"u{ord(c):x}" if c.isalnum() and not c.isascii() else c for c in letters)
+    legal = re.sub(r"[^A-Za-z0-9]+", "_", spelled).strip("_")[:100]
+    return legal if legal[:1].isalpha() else f"n{legal}"
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else a list."""
+    names = list(known)
+    if nearest := difflib.get_close_matches(wrong.casefold(), names, n=1, cutoff=0.5):
+        return f"did you mean '{nearest[0]}'?"
+    return f"known: {', '.join(names[:24])}{', …' * (len(names) > 24)}"
+
+
+def spreadsheet_text(cell: str) -> str:
+    """Keep a spreadsheet from running a cell as a formula. BISN's readers drop the apostrophe again."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

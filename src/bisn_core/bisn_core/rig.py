@@ -1,0 +1,110 @@
+"""The rig: the one file that describes a body, its sensors and their radio."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bisn_core.arrays import Floats
+from bisn_core.body import Body, Tree
+from bisn_core.documents import InvalidError, Name, Section, load_document
+from bisn_core.errors import BisnError
+from bisn_core.files import StrPath
+from bisn_core.names import ros_name, suggestion
+from bisn_core.radio import Radio
+from bisn_core.sensor import Sensor
+from bisn_core.share import shared_folder
+
+RIG_VERSION = 1
+MAX_SENSORS = 128
+
+
+class StillPose(Section):
+    """A still stretch from which the tracker refines the mounts, in seconds after the first sample."""
+
+    pose: Literal["standing"] = "standing"
+    window_s: tuple[float, float] = (0.0, 3.0)
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if not 0 <= self.window_s[0] < self.window_s[1]:
+            raise InvalidError("window_s must be a start and a later end, in seconds from 0", "window_s")
+        return self
+
+
+class Rig(Section):
+    version: int = Field(RIG_VERSION, ge=1, le=RIG_VERSION)
+    name: Name
+    rate_hz: float = Field(ge=1, le=10_000)
+    body: Body
+    calibration: StillPose | None = None
+    sensors: tuple[Sensor, ...] = Field(min_length=1, max_length=MAX_SENSORS)
+    radio: Radio = Radio()
+
+    @model_validator(mode="after")
+    def _sensors_fit(self) -> Self:
+        seen: dict[str, str] = {}
+        for i, sensor in enumerate(self.sensors):
+            if sensor.link not in self.tree.names:
+                problem = f"unknown link '{sensor.link}'; {suggestion(sensor.link, self.tree.names)}"
+                raise InvalidError(problem, "sensors", i, "link")
+            if (key := ros_name(sensor.name).casefold()) in seen:
+                problem = f"the sensor name '{sensor.name}' cannot be told from '{seen[key]}' above"
+                raise InvalidError(problem, "sensors", i, "name")
+            seen[key] = sensor.name
+        return self
+
+    @property
+    def tree(self) -> Tree:
+        return self.body.tree
+
+    @property
+    def namespace(self) -> str:
+        return ros_name(self.name)
+
+    @cached_property
+    def sensor_names(self) -> tuple[str, ...]:
+        return tuple(sensor.name for sensor in self.sensors)
+
+    @cached_property
+    def samples_per_block(self) -> int:
+        return self.radio.block_samples(self.rate_hz, max(len(sensor.columns) for sensor in self.sensors))
+
+    @cached_property
+    def tips_m(self) -> Floats:
+        """(links, 3): each link's far end. Unless the body says, it is its farthest joint or sensor."""
+        tips = []
+        for i, link in enumerate(self.tree.links):
+            reach = [self.tree.links[child].joint.position_m for child in self.tree.children(i)]
+            reach += [self.sensors[s].position_m or (0, 0, 0) for s in self.sensors_on(link.name)]
+            farthest = max(reach, key=lambda point: float(np.linalg.norm(point)), default=(0, 0, 0))
+            tips.append(link.tip_m or (farthest if any(farthest) else (0, 0, 0.1)))
+        return np.array(tips, float)
+
+    def sensors_on(self, link: str) -> list[int]:
+        return [i for i, sensor in enumerate(self.sensors) if sensor.link == link]
+
+    def frame(self, link: str) -> str:
+        """The TF frame of a link, or of the world."""
+        return link if link == "world" else f"{self.namespace}/{ros_name(link)}"
+
+    def sensor_frame(self, sensor: str) -> str:
+        return f"{self.namespace}/sensors/{ros_name(sensor)}"
+
+
+def rig_path(rig: StrPath) -> Path:
+    """The file that `rig` means: a path, or the name of a rig that comes with BISN."""
+    path = Path(rig)
+    if path.is_file() or path.suffix or len(path.parts) != 1:
+        return path
+    shipped = {file.stem: file for file in sorted((shared_folder("bisn_bringup", "config") / "rigs").glob("*.yaml"))}
+    if path.name not in shipped:
+        raise BisnError(f"{rig}: neither a file nor a rig that comes with BISN; {suggestion(path.name, shipped)}")
+    return shipped[path.name]
+
+
+def load_rig(rig: StrPath) -> Rig:
+    """Read a rig from a YAML file, or by the name of one that comes with BISN, such as `full_body`."""
+    return load_document(rig_path(rig), Rig, version=RIG_VERSION)

@@ -1,0 +1,1 @@
+"""What BISN's ROS 2 nodes share."""

@@ -1,0 +1,86 @@
+"""A sensor: an entry of the rig's `sensors:` section."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+from transforms3d.quaternions import mat2quat
+
+from bisn_core import quaternions
+from bisn_core.arrays import Floats
+from bisn_core.documents import Name, Section, Vector
+from bisn_core.units import CHANNELS, Channel, G
+
+
+def _folded(word: object) -> object:
+    return word.strip().lower() if isinstance(word, str) else word
+
+
+def _signed(axis: object) -> object:
+    axis = _folded(axis)
+    return f"+{axis}" if axis in ("x", "y", "z") else axis
+
+
+def _direction(axis: str) -> Floats:
+    return np.eye(3)["xyz".index(axis[1])] * (1 if axis[0] == "+" else -1)
+
+
+class Mount(Section):
+    """How a sensor sits on its link: by the sensor's axes nearest to the link's z and x, or exactly."""
+
+    up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"], BeforeValidator(_signed)] = "+z"
+    forward: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z", "unknown"], BeforeValidator(_signed)] = "unknown"
+    quat_wxyz: tuple[float, float, float, float] | None = None  # sensor to link
+
+    @model_validator(mode="after")
+    def _is_a_rotation(self) -> Self:
+        if self.quat_wxyz is None:
+            if self.forward[1] == self.up[1]:
+                raise ValueError(f"up ({self.up}) and forward ({self.forward}) must be different axes")
+        elif {"up", "forward"} & self.model_fields_set:
+            raise ValueError("give a mount either as `up` and `forward` or as `quat_wxyz`")
+        elif abs(math.hypot(*self.quat_wxyz) - 1) > 0.01:
+            raise ValueError("quat_wxyz must have length 1")
+        return self
+
+    @property
+    def knows_forward(self) -> bool:
+        return self.quat_wxyz is not None or self.forward != "unknown"
+
+    @cached_property
+    def link_from_sensor(self) -> Floats:
+        """A wxyz quaternion. Where `forward` is unknown, the smallest rotation that puts `up` up."""
+        if self.quat_wxyz is not None:
+            return np.array(self.quat_wxyz) / math.hypot(*self.quat_wxyz)
+        up = _direction(self.up)
+        if not self.knows_forward:
+            return quaternions.between(up, (0, 0, 1))
+        forward = _direction(self.forward)
+        return mat2quat(np.array([forward, np.cross(up, forward), up]))
+
+
+class Sensor(Section):
+    name: Name
+    link: Name
+    channels: tuple[Annotated[Channel, BeforeValidator(_folded)], ...] = Field(("accel", "gyro"), min_length=1)
+    mount: Mount = Mount(up="+z", forward="+x")
+    position_m: Vector | None = None  # in the link's frame
+    accel_counts_per_g: float = Field(2048, gt=0)
+    gyro_counts_per_dps: float = Field(16.4, gt=0)
+    mag_counts_per_ut: float = Field(10, gt=0)
+    accel_noise_m_s2: float = Field(0.05, gt=0)  # standard deviation of one sample
+    gyro_noise_rad_s: float = Field(0.002, gt=0)
+    mag_noise_t: float = Field(0.5e-6, gt=0)
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """Which of a recording's nine columns this sensor fills, in the order that its node sends them."""
+        return [3 * i + axis for i, channel in enumerate(CHANNELS) if channel in self.channels for axis in range(3)]
+
+    @cached_property
+    def si_per_count(self) -> Floats:
+        """For each of the nine columns."""
+        steps = G / self.accel_counts_per_g, math.radians(1 / self.gyro_counts_per_dps), 1e-6 / self.mag_counts_per_ut
+        return np.repeat(steps, 3)
