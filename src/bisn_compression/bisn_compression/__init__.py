@@ -1,0 +1,3 @@
+"""Lossless compression by overhearing, and its decoder node."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The sink: serial framings, medium access, clocks and radio power."""
+
+__all__: list[str] = []

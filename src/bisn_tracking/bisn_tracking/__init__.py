@@ -1,0 +1,3 @@
+"""Calibration, gravity, orientation and the skeleton."""
+
+__all__: list[str] = []
