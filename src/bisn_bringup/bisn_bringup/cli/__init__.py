@@ -1,0 +1,1 @@
+"""Verbs of the `bisn` command, one file each."""

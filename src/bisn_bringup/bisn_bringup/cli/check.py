@@ -1,0 +1,36 @@
+"""`bisn check`: each stage's own findings about a rig, a recording or a port."""
+
+import argparse
+from dataclasses import asdict
+
+from bisn_core.command import Result, add_rig
+from bisn_core.errors import BisnError
+from bisn_core.health import Health, Level
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", metavar="FILE", nargs="?", help="say what this recording holds")
+    add_rig(parser, required=False)
+    parser.add_argument("--port", metavar="P", help="list the nodes that answer on this port")
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    from bisn_core import load_rig
+
+    if not (arguments.recording or arguments.rig or arguments.port):
+        raise BisnError("nothing to check: give a recording, --rig or --port")
+    rig = load_rig(arguments.rig) if arguments.rig else None
+    sections: dict[str, list[Health]] = {}
+    if rig:
+        summary = f"{len(rig.sensors)} sensors on {len(rig.tree.links)} links at {rig.rate_hz:g} Hz"
+        sections["rig"] = [Health(rig.name, Level.OK, summary)]
+    lines = []
+    for title, findings in sections.items():
+        width = max((len(finding.subject) for finding in findings), default=0)
+        lines += [title.capitalize(), *(f"  {f.subject:{width}}  {_MARKS[f.level]}{f.message}" for f in findings)]
+    data = {title: [asdict(f) | {"level": f.level.name.lower()} for f in found] for title, found in sections.items()}
+    failed = any(finding.level == Level.ERROR for findings in sections.values() for finding in findings)
+    return Result("\n".join(lines), data, 2 if failed else 0)
+
+
+_MARKS = {Level.OK: "", Level.WARN: "warning: ", Level.ERROR: "error: ", Level.STALE: "missing: "}

@@ -1,0 +1,22 @@
+"""`bisn demo`."""
+
+import argparse
+
+from bisn_core.command import Result, add_rig
+from bisn_sim.cli.simulate import add_source
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_rig(parser, default="full_body")
+    add_source(parser)
+    parser.add_argument("--out", metavar="DIR", default="bisn-demo", help="for the bag and the animation")
+    parser.add_argument("--no-view", action="store_true", help="start neither RViz nor the browser viewer")
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    from bisn_bringup.processes import require_ros
+
+    require_ros()
+    from bisn_bringup.ros.demo import run_demo
+
+    return run_demo(arguments)

@@ -1,0 +1,85 @@
+"""The `bisn` command. Each verb is a module, loaded only when it is used: see `bisn_core.command`."""
+
+import argparse
+import json
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from bisn_core.command import Result
+from bisn_core.errors import BisnError
+
+VERBS = {
+    "demo": ("bisn_bringup", "Run the real nodes on a simulated radio, and leave a bag and an animation."),
+    "run": ("bisn_bringup", "Start the nodes on a port, a bag or a recording, without ros2 launch."),
+    "view": ("bisn_bringup", "Show the marker topics in a browser."),
+    "simulate": ("bisn_sim", "Play the sensor nodes and the sink radio behind a pty."),
+    "check": ("bisn_bringup", "Say what a rig can do, what a recording holds, or which nodes answer on a port."),
+    "track": ("bisn_tracking", "Estimate gravity and orientations from a recording."),
+    "calibrate": ("bisn_tracking", "Find the sensors' biases, scales, mounts and positions from a recording."),
+    "convert": ("bisn_bringup", "Write any recording as BISN's CSV or as a bag, and draft a rig."),
+    "compress": ("bisn_compression", "Store a recording as the packets that the nodes would send."),
+    "decompress": ("bisn_compression", "Turn a .bisn file back into CSV."),
+    "deploy": ("bisn_deploy", "Plan where accelerometers go on a link."),
+    "posture": ("bisn_activity", "Find postures and falls in a recording."),
+    "actions": ("bisn_activity", "Learn and recognise actions."),
+    "locate": ("bisn_activity", "Tell where on the body each sensor is worn."),
+    "coach": ("bisn_bringup", "Count and score home exercises."),
+    "game": ("bisn_bringup", "Play the four-screen flight game."),
+    "uv": ("bisn_bringup", "Work out the sun's dose at each body site."),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    """Takes `--json` at every level, and reports a wrong argument in one line."""
+
+    def __init__(self, **options: object) -> None:
+        super().__init__(**options)  # type: ignore[arg-type]
+        self.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON document")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # Small matrices only: more threads would just spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if words[:1] == ["--node"] and len(words) >= 3:  # how a wheel's lib/<package>/<node> starts
+        del sys.argv[1:4]
+        return int(import_module(f"{words[1]}.ros.{words[2]}").main())
+    if "--ros-args" in words:  # added by ros2 launch
+        del words[words.index("--ros-args") :]
+    if "ROS_LOCALHOST_ONLY" not in os.environ:  # this is data about a person's body
+        os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    arguments = _parser(next((word for word in words if not word.startswith("-")), "")).parse_args(words)
+    logging.basicConfig(format="bisn: warning: %(message)s")
+    interrupted = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        result: Result = arguments.run(arguments)
+    except BisnError as error:
+        print(f"bisn: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, interrupted)
+    if text := json.dumps(result.data, indent=2, allow_nan=False) if "json" in arguments else result.text:
+        print(text)
+    return result.status
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = _Parser(prog="bisn", description="Gravity, orientation and a skeleton from inertial sensors on a body.")
+    verbs = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
+    for name, (package, summary) in VERBS.items():
+        verb = verbs.add_parser(name, help=summary, description=summary)
+        if name == chosen:
+            module = import_module(f"{package}.cli.{name}")
+            module.configure(verb)
+            verb.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,37 @@
+"""`bisn run`."""
+
+import argparse
+
+from bisn_core.command import Result, add_rig, number_in
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_rig(parser)
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--port", metavar="PATH", default="", help="the sink radio's serial port, or a pyserial URL")
+    source.add_argument("--bag", metavar="B", default="", help="replay a bag")
+    source.add_argument("--recording", metavar="F", default="", help="replay a recording")
+    parser.add_argument("--record", metavar="BAG", default="", help="write an MCAP bag to this new folder")
+    parser.add_argument("--speed", type=number_in(0.01, 100), default=1.0, help="of a replay, against real time")
+    parser.add_argument("--wait", metavar="S", type=number_in(0), default=10.0, help="for the port to appear (10)")
+    parser.add_argument("--single-process", action="store_true", help="sink, decoder and tracker in one process")
+    parser.add_argument("--use-sim-time", action="store_true", help="follow /clock, which a replay then publishes")
+    parser.add_argument("--view", action="store_true", help="also serve the browser viewer")
+    parser.add_argument("--rviz", action="store_true", help="also open RViz 2")
+    parser.add_argument("--posture", action="store_true", help="also publish postures and falls")
+    parser.add_argument("--actions", metavar="MODEL", default="", help="also recognise actions with this model")
+    parser.add_argument("--locator", action="store_true", help="also check where the sensors are worn")
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    from dataclasses import fields
+
+    from bisn_bringup.processes import require_ros
+    from bisn_bringup.stack import Stack
+
+    require_ros()
+    from bisn_bringup.ros.runner import run_stack
+
+    stack = Stack(**{field.name: getattr(arguments, field.name) for field in fields(Stack)})
+    status = run_stack(stack, layouts=["skeleton"] if arguments.rviz else [], wait_s=arguments.wait)
+    return Result("", {"status": status}, status)

@@ -1,0 +1,26 @@
+"""`bisn view`."""
+
+import argparse
+
+from bisn_core.command import Result, add_rig
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_rig(parser, required=False)
+    parser.add_argument("--port", type=int, default=8080, help="on 127.0.0.1; if it is taken, the next free one")
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    from functools import partial
+
+    from bisn_bringup.processes import require_ros
+    from bisn_core import load_rig
+
+    require_ros()
+    from bisn_bringup.ros.viewer import ViewerNode
+    from bisn_core.ros.process import run_nodes
+
+    namespace = load_rig(arguments.rig).namespace if arguments.rig else ""
+    settings = ["--ros-args", "-p", f"http_port:={arguments.port}"]
+    status = run_nodes(partial(ViewerNode, namespace=namespace, cli_args=settings))
+    return Result("", {"status": status}, status)

@@ -1,0 +1,59 @@
+"""Which nodes run, with which parameters. `bisn run`, `bisn demo` and the launch files all ask here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from bisn_bringup.processes import NodeSpec
+from bisn_bringup.replay import holds_packets
+from bisn_core.errors import BisnError
+from bisn_core.rig import rig_path
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The input is a port, a bag or a recording. With none, the tracker reads the topics that the rig names."""
+
+    rig: str
+    port: str = ""
+    bag: str = ""
+    recording: str = ""
+    speed: float = 1.0
+    record: str = ""
+    view: bool = False
+    single_process: bool = False
+    use_sim_time: bool = False
+    posture: bool = False
+    actions: str = ""  # a model file
+    locator: bool = False
+
+    def nodes(self) -> list[NodeSpec]:
+        """Consumers first, and last the node that the samples come from."""
+        if self.record and Path(self.record).exists():
+            raise BisnError(f"{self.record}: exists already, and a bag is never overwritten; choose another name")
+        played = self.bag or self.recording
+        if played and not Path(played).exists():
+            raise BisnError(f"{played}: no such file or folder")
+        decodes = bool(self.port) or (bool(played) and holds_packets(played))
+        together = self.single_process and bool(self.port)
+        wanted = [
+            (self.record, self.node("bisn_bringup", "recorder", bag=self.record)),
+            (self.view, self.node("bisn_bringup", "viewer")),
+            (self.posture, self.node("bisn_activity", "posture")),
+            (self.actions, self.node("bisn_activity", "actions", model=self.actions)),
+            (self.locator, self.node("bisn_activity", "locator")),
+            (not together, self.node("bisn_tracking", "tracker")),
+            (decodes and not together, self.node("bisn_compression", "decoder")),
+            (
+                self.port,
+                self.node(*(("bisn_bringup", "stack") if together else ("bisn_driver", "sink")), port=self.port),
+            ),
+            (played, self.node("bisn_bringup", "player", source=played, speed=self.speed, clock=self.use_sim_time)),
+        ]
+        return [node for needed, node in wanted if needed]
+
+    def node(self, package: str, executable: str, **parameters: str | float | bool) -> NodeSpec:
+        common = {
+            "rig": str(rig_path(self.rig).resolve()),
+            "use_sim_time": self.use_sim_time and executable != "player",
+        }
+        return NodeSpec(package, executable, {**common, **parameters}, ends_the_run=executable == "player")  # type: ignore[dict-item]

@@ -1,0 +1,3 @@
+"""Simulated motion, sensors, nodes and radio behind a pty."""
+
+__all__: list[str] = []

@@ -1,0 +1,51 @@
+"""Fixtures for all tests. Plain helpers are in `support`."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Each worker gets a DDS domain of its own, and nothing leaves this machine.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+os.environ["ROS_DOMAIN_ID"] = str(int(os.environ.get("BISN_TEST_DOMAIN", "70")) + _WORKER)
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of public recordings as their authors stored them."""
+    folder = Path(os.environ.get("BISN_DATA") or Path(__file__).resolve().parents[2] / "shared/data")
+    if not folder.is_dir():
+        pytest.skip("needs the public recordings; set BISN_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def exported(public_data, tmp_path_factory):
+    """`exported("full_body")` is a folder with that set's rig.yaml and CSV files."""
+    out = Path(os.environ.get("BISN_RECORDINGS") or tmp_path_factory.mktemp("recordings"))
+
+    def export(name):
+        if not (out / name / "rig.yaml").exists():
+            script = public_data.parent / "tools/export_recordings.py"
+            subprocess.run([sys.executable, script, out, name], check=True, capture_output=True)
+        return out / name
+
+    return export
+
+
+@pytest.fixture
+def ros():
+    """A real node in the test's process, which also starts other processes and stops them afterwards."""
+    pytest.importorskip("rclpy", reason="needs ROS 2")
+    from support.live import Live
+
+    with Live() as live:
+        yield live
