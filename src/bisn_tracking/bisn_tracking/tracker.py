@@ -1,5 +1,8 @@
 """Samples in, poses out: the one streaming object behind the `tracker` node and `bisn track`."""
 
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 import numpy as np
 from vqf import VQF
 
@@ -13,7 +16,7 @@ from bisn_tracking.estimates import Estimates
 
 
 class Tracker:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, calibration: Any = None) -> None:
         self._rig = rig
         self._mounts = np.array([sensor.mount.link_from_sensor for sensor in rig.sensors])
         self._filters = [VQF(1 / rig.rate_hz) for _ in rig.tree.links]
@@ -23,8 +26,8 @@ class Tracker:
     def update(self, block: Recording) -> Estimates:
         """One row of estimates for each row of samples, however the stream is cut into blocks."""
         rig, tree, rows = self._rig, self._rig.tree, len(block)
-        raw = block.for_sensors(rig.sensor_names).values.reshape(rows, -1, 3, 3)
-        values = quaternions.rotate(self._mounts[:, None], raw).reshape(rows, -1, 9)
+        raw = block.for_sensors(rig.sensor_names).values.reshape(rows, len(rig.sensors), 3, 3)
+        values = quaternions.rotate(self._mounts[:, None], raw).reshape(rows, len(rig.sensors), 9)
         shape = rows, len(tree.links)
         orientation, status = np.zeros((*shape, 4)), np.zeros(shape, np.uint8)
         force, rate = np.full((*shape, 3), np.nan), np.full((*shape, 3), np.nan)
@@ -48,7 +51,8 @@ class Tracker:
                 found = output["quat6D" if field is None else "quat9D"]
             orientation[:, link] = np.vstack([self._held[link], found])[np.cumsum(good)]
             status[:, link] = np.where(good, LinkStatus.MEASURED, LinkStatus.STALE)
-        self._held, self._status = orientation[-1], status[-1]
+        if rows:
+            self._held, self._status = orientation[-1], status[-1]
         return Estimates(
             tree.names,
             block.time_ns,
@@ -62,10 +66,22 @@ class Tracker:
             np.full_like(rate, np.nan),
             np.full(shape, np.nan),
             np.full(shape, np.nan),
+            np.zeros(shape, bool),
+            np.zeros(shape, bool),
         )
+
+    def reset_heading(self) -> None:
+        """From the next sample on, the body stands at the origin and faces +x."""
+        for fusion in self._filters:
+            fusion.resetState()
 
     def health(self) -> list[Health]:
         return [
             Health(name, Level.STALE if status == LinkStatus.STALE else Level.OK, LinkStatus(status).name.lower())
             for name, status in zip(self._rig.tree.names, self._status.tolist(), strict=True)
         ]
+
+
+def smooth(rig: Rig, blocks: Iterable[Recording], calibration: Any = None) -> Iterator[Estimates]:
+    """One row of estimates for each row of samples, in blocks that need not be those that came in."""
+    return map(Tracker(rig, calibration).update, blocks)
