@@ -29,4 +29,7 @@ def layout_for(rig: Rig | None, layout: str) -> Path:
 
 
 def rviz_command(rig: Rig | None, layout: str) -> list[str]:
+    """For a body other than a person, the layout `skeleton` means `robot`."""
+    if layout == "skeleton" and rig and not rig.body.model:
+        layout = "robot"
     return ["rviz2", "-d", str(layout_for(rig, layout))]
