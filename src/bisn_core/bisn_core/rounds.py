@@ -26,11 +26,13 @@ class Round:
     samples_per_block: int
     period_s: float
     packets: tuple[Packet, ...]
+    raw: bool = False  # the payloads are not coded: little-endian int32 counts, rows × channels
 
 
 def packets_message(round_: Round) -> bytes:
     writer = Writer().stamped(round_.time_ns, "").put("I", round_.session, round_.block)
-    writer.put("H", round_.samples_per_block).put("d", round_.period_s).put("I", len(round_.packets))
+    writer.put("H", round_.samples_per_block).put("d", round_.period_s).put("B", round_.raw)
+    writer.put("I", len(round_.packets))
     for packet in round_.packets:
         writer.put("H", packet.sensor).put("I", packet.block, len(packet.payload)).data += packet.payload
     return bytes(writer.data)
@@ -38,8 +40,8 @@ def packets_message(round_: Round) -> bytes:
 
 def read_packets(message: Any) -> Round:
     packets = tuple(Packet(packet.sensor, packet.block, bytes(packet.payload)) for packet in message.packets)
-    time_ns = stamp_ns(message.header.stamp)
-    return Round(message.session, message.block, time_ns, message.samples_per_block, message.period_s, packets)
+    time_ns, size = stamp_ns(message.header.stamp), message.samples_per_block
+    return Round(message.session, message.block, time_ns, size, message.period_s, packets, message.raw)
 
 
 @dataclass(frozen=True)
