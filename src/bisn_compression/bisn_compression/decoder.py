@@ -19,9 +19,12 @@ class Decoder:
         rig = self._rig
         blocks: dict[int | None, Ints] = {}
         for packet in sorted(round_.packets, key=lambda packet: packet.sensor):
-            overheard = blocks.get(codec.source_of(packet.sensor))
-            own = codec.decode(packet.payload, len(rig.sensors[packet.sensor].columns), overheard)
-            if own is not None:
+            channels = len(rig.sensors[packet.sensor].columns)
+            if packet.block != round_.block:
+                continue
+            if packet.payload[0] == 0xFF and packet.payload[1] < 0x80:
+                blocks[packet.sensor] = np.frombuffer(packet.payload[2:], "<i2").reshape(-1, channels)
+            elif (own := codec.decode(packet.payload[1:], channels, None)) is not None:
                 blocks[packet.sensor] = own
         if not blocks:
             return []
