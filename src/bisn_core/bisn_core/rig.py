@@ -83,6 +83,10 @@ class Rig(Section):
             tips.append(link.tip_m or (farthest if any(farthest) else (0, 0, 0.1)))
         return np.array(tips, float)
 
+    def changed(self, **keys: object) -> "Rig":
+        """A checked copy with other values. `model_copy` would keep what was cached from the old ones."""
+        return Rig.model_validate({key: getattr(self, key) for key in self.model_fields_set} | keys)
+
     def sensors_on(self, link: str) -> list[int]:
         return [i for i, sensor in enumerate(self.sensors) if sensor.link == link]
 

@@ -1,16 +1,17 @@
 """A sensor: an entry of the rig's `sensors:` section."""
 
 import math
+import re
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from transforms3d.quaternions import mat2quat
 
 from bisn_core import quaternions
 from bisn_core.arrays import Floats
-from bisn_core.documents import Name, Section, Vector
+from bisn_core.documents import InvalidError, Name, Section, Vector
 from bisn_core.units import CHANNELS, Channel, G
 
 
@@ -23,6 +24,14 @@ def _signed(axis: object) -> object:
     return f"+{axis}" if axis in ("x", "y", "z") else axis
 
 
+def _topic(name: str) -> str:
+    """Always from the root, so that it means the same in a bag and in a node of any namespace."""
+    absolute = "/" + name.strip().removeprefix("/")
+    if len(absolute) > 240 or not re.fullmatch(r"(/[A-Za-z_][A-Za-z0-9_]*)+", absolute):
+        raise ValueError(f"'{name[:60]}' is not a ROS topic; expected a name such as /imu/data_raw")
+    return absolute
+
+
 def _direction(axis: str) -> Floats:
     return np.eye(3)["xyz".index(axis[1])] * (1 if axis[0] == "+" else -1)
 
@@ -32,14 +41,14 @@ class Mount(Section):
 
     up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"], BeforeValidator(_signed)] = "+z"
     forward: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z", "unknown"], BeforeValidator(_signed)] = "unknown"
-    quat_wxyz: tuple[float, float, float, float] | None = None  # sensor to link
+    quat_wxyz: tuple[float, float, float, float] | None = None  # sensor to link; `forward: unknown` may stand beside it
 
     @model_validator(mode="after")
     def _is_a_rotation(self) -> Self:
         if self.quat_wxyz is None:
             if self.forward[1] == self.up[1]:
                 raise ValueError(f"up ({self.up}) and forward ({self.forward}) must be different axes")
-        elif {"up", "forward"} & self.model_fields_set:
+        elif "up" in self.model_fields_set or self.forward != "unknown":
             raise ValueError("give a mount either as `up` and `forward` or as `quat_wxyz`")
         elif abs(math.hypot(*self.quat_wxyz) - 1) > 0.01:
             raise ValueError("quat_wxyz must have length 1")
@@ -47,7 +56,7 @@ class Mount(Section):
 
     @property
     def knows_forward(self) -> bool:
-        return self.quat_wxyz is not None or self.forward != "unknown"
+        return self.forward != "unknown" or (self.quat_wxyz is not None and "forward" not in self.model_fields_set)
 
     @cached_property
     def link_from_sensor(self) -> Floats:
@@ -73,6 +82,23 @@ class Sensor(Section):
     accel_noise_m_s2: float = Field(0.05, gt=0)  # standard deviation of one sample
     gyro_noise_rad_s: float = Field(0.002, gt=0)
     mag_noise_t: float = Field(0.5e-6, gt=0)
+    imu_topic: Annotated[str, AfterValidator(_topic)] | None = None  # another driver's sensor_msgs/Imu
+    mag_topic: Annotated[str, AfterValidator(_topic)] | None = None  # and its sensor_msgs/MagneticField
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mag_topic_is_a_channel(cls, given: object) -> object:
+        if isinstance(given, dict) and given.get("mag_topic") and "channels" not in given:
+            return {**given, "channels": CHANNELS}
+        return given
+
+    @model_validator(mode="after")
+    def _topics_have_channels(self) -> Self:
+        if self.mag_topic and "mag" not in self.channels:
+            raise InvalidError("a `mag_topic` needs `mag` among the sensor's channels", "mag_topic")
+        if self.imu_topic and not {"accel", "gyro"} & set(self.channels):
+            raise InvalidError("an `imu_topic` needs `accel` or `gyro` among the sensor's channels", "imu_topic")
+        return self
 
     @cached_property
     def columns(self) -> list[int]:
