@@ -1,12 +1,13 @@
 """Writing ROS 2 bags (MCAP, through rosbags) from CDR bytes, without ROS."""
 
-from contextlib import ExitStack
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, Final, Self
 
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
@@ -47,23 +48,36 @@ def _qos(*, latched: bool) -> Qos:
 class BagWriter:
     """A context manager that makes the bag folder `path`, which must be new."""
 
-    def __init__(self, path: StrPath) -> None:
+    def __init__(self, path: StrPath, *, compressed: bool = False) -> None:
         if Path(path).exists():
             raise BisnError(f"{path}: exists already, and a bag is never overwritten; choose another name")
         self._path = Path(path)
         self._writer = Writer(self._path, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP)
         self._connections: dict[str, Connection] = {}
-        self._open = ExitStack()
+        if compressed:
+            self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
 
     def __enter__(self) -> Self:
         try:
-            self._open.enter_context(self._writer)
+            self._writer.open()
         except OSError as error:
             raise BisnError(f"{self._path}: cannot be written: {error.strerror}") from error
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._open.close()
+        self._writer.close()
+
+    def flush(self) -> None:
+        """Hand all messages so far to the system, so that they outlive this process."""
+        storage = self._writer.storage
+        if isinstance(storage, McapWriter) and storage.chunk.msgs:
+            storage.close_chunk()
+            storage.bio.flush()
+
+    def abandon(self) -> None:
+        """Close without the index, for which there may be no room."""
+        with suppress(OSError):
+            self._writer.abort()
 
     def write(self, topic: str, type_name: str, time_ns: int, data: bytes, *, latched: bool = False) -> None:
         """`type_name` is spelled like `sensor_msgs/msg/Imu`."""
