@@ -6,7 +6,6 @@
   <maintainer email="maintainers@bisn.invalid">BISN maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>python3-numpy</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -6,7 +6,26 @@
   <maintainer email="maintainers@bisn.invalid">BISN maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>bisn_activity</exec_depend>
+  <exec_depend>bisn_apps</exec_depend>
+  <exec_depend>bisn_compression</exec_depend>
+  <exec_depend>bisn_core</exec_depend>
+  <exec_depend>bisn_deploy</exec_depend>
+  <exec_depend>bisn_driver</exec_depend>
+  <exec_depend>bisn_interfaces</exec_depend>
+  <exec_depend>bisn_sim</exec_depend>
+  <exec_depend>bisn_tracking</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
+  <exec_depend>python3-trimesh-pip</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>rviz2</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
+  <!-- From pip, since rosdep has no key: viser -->
 
   <export>
     <build_type>ament_python</build_type>

@@ -6,6 +6,8 @@
   <maintainer email="maintainers@bisn.invalid">BISN maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>bisn_core</exec_depend>
+  <exec_depend>bisn_interfaces</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
 
   <export>

@@ -6,7 +6,11 @@
   <maintainer email="maintainers@bisn.invalid">BISN maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>bisn_compression</exec_depend>
+  <exec_depend>bisn_core</exec_depend>
+  <exec_depend>bisn_driver</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>
