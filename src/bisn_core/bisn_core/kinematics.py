@@ -27,8 +27,20 @@ def parent_from_link(tree: Tree, world_from_link: Floats) -> Floats:
     return quaternions.multiply(quaternions.inverse(world_from_parent(tree, world_from_link)), world_from_link)
 
 
-def chained(tree: Tree, parent_from_link: Floats) -> Floats:
-    """(rows, links, 4) joint rotations to world_from_link."""
+def joint_turns(tree: Tree, world_from_link: Floats) -> Floats:
+    """(rows, links, 4): how far each joint has turned from zero. In an upright tree, that is parent_from_link."""
+    relative = parent_from_link(tree, world_from_link)
+    return relative if tree.is_upright else quaternions.multiply(quaternions.inverse(tree.rests), relative)
+
+
+def reference_pose(tree: Tree) -> Floats:
+    """(links, 4): world_from_link with every joint at zero."""
+    return chained(tree, np.tile(quaternions.IDENTITY, (1, len(tree.links), 1)))[0]
+
+
+def chained(tree: Tree, turns: Floats) -> Floats:
+    """(rows, links, 4) joint turns to world_from_link."""
+    parent_from_link = turns if tree.is_upright else quaternions.multiply(tree.rests, turns)
     world_from_link = parent_from_link.copy()
     for link, parent in enumerate(tree.parents):
         if parent >= 0:
@@ -48,7 +60,7 @@ def link_positions(tree: Tree, world_from_link: Floats) -> Floats:
 def joint_axes(link: Link) -> dict[str, tuple[float, float, float]]:
     """The names and axes of the turns that make up a link's joint."""
     if link.joint.type == "hinge" and link.joint.axis:
-        return {f"{ros_name(link.name)}_joint": link.joint.axis}
+        return {link.joint.name or f"{ros_name(link.name)}_joint": link.joint.axis}
     return {f"{ros_name(link.name)}_{turn}": axis for turn, axis in BALL_AXES.items()}
 
 
@@ -56,18 +68,24 @@ def joint_names(tree: Tree) -> list[str]:
     return [name for link in tree.links for name in joint_axes(link)]
 
 
+def ball_angles(turns: Floats) -> Floats:
+    """(..., 4) to pitch, roll and yaw, (..., 3).
+
+    Sums of half angles keep the three consistent at a roll of ±90°, where pitch and yaw turn about one axis.
+    """
+    w, x, y, z = np.moveaxis(turns, -1, 0)
+    half_sum, half_difference = np.arctan2(y + z, w - x), np.arctan2(y - z, w + x)
+    roll = 2 * np.arctan2(np.hypot(y - z, w + x), np.hypot(y + z, w - x)) - np.pi / 2
+    return (np.stack([half_sum + half_difference, roll, half_sum - half_difference], -1) + np.pi) % (2 * np.pi) - np.pi
+
+
 def joint_angles(tree: Tree, world_from_link: Floats) -> Floats:
-    """(rows, joints) in radians, in the order of `joint_names`, right-handed about each axis."""
-    relative = parent_from_link(tree, world_from_link)
-    w, x, y, z = np.moveaxis(relative, -1, 0)
-    pitch = np.arctan2(2 * (x * z + w * y), 1 - 2 * (x * x + y * y))
-    roll = np.arcsin(np.clip(2 * (w * x - y * z), -1, 1))
-    yaw = np.arctan2(2 * (x * y + w * z), 1 - 2 * (x * x + z * z))
-    angles = np.stack([pitch, roll, yaw], -1)
-    used = np.ones((len(tree.links), 3), bool)
+    """(rows, joints) in radians from -π to π, in the order of `joint_names`, right-handed about each axis."""
+    turns = joint_turns(tree, world_from_link)
+    angles, used = ball_angles(turns), np.ones((len(tree.links), 3), bool)
     for i, link in enumerate(tree.links):
         if link.joint.type == "hinge" and link.joint.axis:
-            along = (relative[:, i, 1:] * link.joint.axis).sum(-1)
-            angles[:, i, 0] = 2 * np.arctan2(np.copysign(1, w[:, i]) * along, np.abs(w[:, i]))
+            w, along = turns[:, i, 0], turns[:, i, 1:] @ link.joint.axis
+            angles[:, i, 0] = 2 * np.arctan2(np.copysign(1, w) * along, np.abs(w))
             used[i, 1:] = False
     return angles[:, used]

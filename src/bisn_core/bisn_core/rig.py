@@ -1,14 +1,17 @@
 """The rig: the one file that describes a body, its sensors and their radio."""
 
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from bisn_core import quaternions
 from bisn_core.arrays import Floats
-from bisn_core.body import Body, Tree
+from bisn_core.body import WORLD, Body, FilePath, Tree
+from bisn_core.compression import Compression
 from bisn_core.documents import InvalidError, Name, Section, load_document
 from bisn_core.errors import BisnError
 from bisn_core.files import StrPath
@@ -40,20 +43,55 @@ class Rig(Section):
     rate_hz: float = Field(ge=1, le=10_000)
     body: Body
     calibration: StillPose | None = None
+    calibration_file: FilePath | None = None
     sensors: tuple[Sensor, ...] = Field(min_length=1, max_length=MAX_SENSORS)
     radio: Radio = Radio()
+    compression: Compression = Compression()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _base_with_a_sensor_is_free(cls, given: object, info: ValidationInfo) -> object:
+        if isinstance(given, dict) and isinstance(body := given.get("body"), dict) and "urdf" in body:
+            with suppress(ValidationError, KeyError, TypeError):  # the fields report these, with their lines
+                frames = Body.model_validate({**body, "base": "free"}, context=info.context).base_frames
+                if any(sensor["link"] in frames for sensor in given["sensors"]):
+                    return {**given, "body": {"base": "free", **body}}
+        return given
+
+    @field_validator("sensors")
+    @classmethod
+    def _on_moving_links(cls, sensors: tuple[Sensor, ...], info: ValidationInfo) -> tuple[Sensor, ...]:
+        """A sensor on a URDF's fixed link, such as `imu_link`, gets its link, position and mount from the URDF."""
+        frames = info.data["body"].fixed_frames if "body" in info.data else {}
+        moved = list(sensors)
+        for i, sensor in enumerate(sensors):
+            if sensor.link in frames:
+                link, place = frames[sensor.link]
+                if link == WORLD:
+                    raise InvalidError(f"'{sensor.link}' is fixed to the world; give the body `base: free`", i, "link")
+                position_m = place.position_m + quaternions.rotate(place.quat_wxyz, sensor.position_m or (0, 0, 0))
+                mount = sensor.mount.turned(place.quat_wxyz)
+                moved[i] = sensor.model_copy(
+                    update={"link": link, "mount": mount, "position_m": tuple(position_m.round(9).tolist())}
+                )
+        return tuple(moved)
 
     @model_validator(mode="after")
     def _sensors_fit(self) -> Self:
         seen: dict[str, str] = {}
         for i, sensor in enumerate(self.sensors):
             if sensor.link not in self.tree.names:
-                problem = f"unknown link '{sensor.link}'; {suggestion(sensor.link, self.tree.names)}"
+                known = (*self.tree.names, *self.body.fixed_frames)
+                problem = f"unknown link '{sensor.link}'; {suggestion(sensor.link, known)}"
                 raise InvalidError(problem, "sensors", i, "link")
             if (key := ros_name(sensor.name).casefold()) in seen:
                 problem = f"the sensor name '{sensor.name}' cannot be told from '{seen[key]}' above"
                 raise InvalidError(problem, "sensors", i, "name")
             seen[key] = sensor.name
+            for field, topic in (("imu_topic", sensor.imu_topic), ("mag_topic", sensor.mag_topic)):
+                if topic and topic in seen:
+                    raise InvalidError(f"the topic {topic} is taken by '{seen[topic]}' above", "sensors", i, field)
+                seen |= {topic: sensor.name} if topic else {}
         return self
 
     @property
@@ -92,7 +130,7 @@ class Rig(Section):
 
     def frame(self, link: str) -> str:
         """The TF frame of a link, or of the world."""
-        return link if link == "world" else f"{self.namespace}/{ros_name(link)}"
+        return link if link == WORLD else f"{self.namespace}/{ros_name(link)}"
 
     def sensor_frame(self, sensor: str) -> str:
         return f"{self.namespace}/sensors/{ros_name(sensor)}"

@@ -11,7 +11,8 @@ from transforms3d.quaternions import mat2quat
 
 from bisn_core import quaternions
 from bisn_core.arrays import Floats
-from bisn_core.documents import InvalidError, Name, Section, Vector
+from bisn_core.body import Position, Quaternion
+from bisn_core.documents import InvalidError, Name, Section
 from bisn_core.units import CHANNELS, Channel, G
 
 
@@ -41,7 +42,7 @@ class Mount(Section):
 
     up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"], BeforeValidator(_signed)] = "+z"
     forward: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z", "unknown"], BeforeValidator(_signed)] = "unknown"
-    quat_wxyz: tuple[float, float, float, float] | None = None  # sensor to link; `forward: unknown` may stand beside it
+    quat_wxyz: Quaternion | None = None  # sensor to link; `forward: unknown` may stand beside it
 
     @model_validator(mode="after")
     def _is_a_rotation(self) -> Self:
@@ -50,8 +51,6 @@ class Mount(Section):
                 raise ValueError(f"up ({self.up}) and forward ({self.forward}) must be different axes")
         elif "up" in self.model_fields_set or self.forward != "unknown":
             raise ValueError("give a mount either as `up` and `forward` or as `quat_wxyz`")
-        elif abs(math.hypot(*self.quat_wxyz) - 1) > 0.01:
-            raise ValueError("quat_wxyz must have length 1")
         return self
 
     @property
@@ -62,12 +61,21 @@ class Mount(Section):
     def link_from_sensor(self) -> Floats:
         """A wxyz quaternion. Where `forward` is unknown, the smallest rotation that puts `up` up."""
         if self.quat_wxyz is not None:
-            return np.array(self.quat_wxyz) / math.hypot(*self.quat_wxyz)
+            return np.array(self.quat_wxyz)
         up = _direction(self.up)
         if not self.knows_forward:
             return quaternions.between(up, (0, 0, 1))
         forward = _direction(self.forward)
         return mat2quat(np.array([forward, np.cross(up, forward), up]))
+
+    @classmethod
+    def exactly(cls, link_from_sensor: Floats, *, knows_forward: bool = True) -> Self:
+        rotation = {"quat_wxyz": link_from_sensor.round(9).tolist()}
+        return cls.model_validate(rotation if knows_forward else {**rotation, "forward": "unknown"})
+
+    def turned(self, rotation: Floats) -> Self:
+        """The same mount in another frame; `rotation` takes the link's frame to that one."""
+        return self.exactly(quaternions.multiply(rotation, self.link_from_sensor), knows_forward=self.knows_forward)
 
 
 class Sensor(Section):
@@ -75,7 +83,7 @@ class Sensor(Section):
     link: Name
     channels: tuple[Annotated[Channel, BeforeValidator(_folded)], ...] = Field(("accel", "gyro"), min_length=1)
     mount: Mount = Mount(up="+z", forward="+x")
-    position_m: Vector | None = None  # in the link's frame
+    position_m: Position | None = None  # in the link's frame
     accel_counts_per_g: float = Field(2048, gt=0)
     gyro_counts_per_dps: float = Field(16.4, gt=0)
     mag_counts_per_ut: float = Field(10, gt=0)

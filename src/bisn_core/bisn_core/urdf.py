@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -76,11 +77,14 @@ class Urdf:
             raise BisnError(f"{self.path}: has no link '{name}'; {suggestion(name, self.links)}")
         return self.links[name]
 
-    def carriers(self) -> dict[str, tuple[str, Placement]]:
-        """For each link, the nearest link at or above it that is not on a fixed joint, and its place in that one."""
+    def carriers(self, apart: Container[str] = ()) -> dict[str, tuple[str, Placement]]:
+        """For each link, the nearest link at or above it that is not on a fixed joint, and its place in that one.
+
+        The links in `apart` count as loose, whatever their joints.
+        """
         carriers: dict[str, tuple[str, Placement]] = {}
         for name, link in self.links.items():
-            if link.joint and link.joint.type == "fixed":
+            if link.joint and link.joint.type == "fixed" and name not in apart:
                 carrier, place = carriers[link.joint.parent]
                 carriers[name] = carrier, place.then(link.joint.origin)
             else:
