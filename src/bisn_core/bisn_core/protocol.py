@@ -62,3 +62,8 @@ class Reassembly:
             if len(self._parts) == frame[3]:
                 return block, b"".join(self._parts)
         return None
+
+
+def model_bytes(data: bytes, limit: int) -> int:
+    """The radio payload bytes that deliver one node's model without loss, with its acknowledgement."""
+    return len(data) + 9 * -(-len(data) // (limit - 9)) + 24 if data else 0
