@@ -2,8 +2,10 @@
 
 import codecs
 import os
+import re
 import shutil
 import tempfile
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,34 +14,49 @@ from bisn_core.errors import BisnError
 
 StrPath = str | os.PathLike[str]
 
+UNREADABLE = "\ufffd"  # stands for a letter of a code page that cannot be told
+SAVE_AS_UTF8 = "is in a code page that cannot be told from its bytes; save the file as UTF-8"
+_WESTERN = "bisn-windows-1252"
 
-def detect_encoding(head: bytes) -> str:
-    """The encoding of a text that starts with `head`."""
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN, _as_western)
+
+
+def detect_encoding(head: bytes) -> tuple[str, str]:
+    """The encoding and the error handler for a text that starts with `head`.
+
+    Bytes that are not UTF-8 are Windows-1252 where they stand among Latin letters. Whole words of them belong to
+    another code page, and become UNREADABLE, which does no harm in a comment and is refused in a name.
+    """
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
+        return "utf-32", "replace"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) // 4 > min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
+        return "utf-16", "replace"
+    even, odd = head[0:512:2].count(0), head[1:512:2].count(0)
+    if max(even, odd) > len(head[:512]) // 4 > min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be", "replace"
+    if not head.isascii():
+        for word in re.findall(rb"[\x80-\xff]+", head.rstrip(bytes(range(128, 256)))):
+            foreign = len(word) >= 3 or re.search(rb"[\x81\x83\x8d\x8f\x90\x9d]", word)
+            if foreign and UNREADABLE in word.decode("utf-8", "replace"):
+                return "ascii", "replace"
+    return "utf-8-sig", _WESTERN
 
 
 def read_text(path: StrPath, *, max_bytes: int) -> str:
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)
-        if len(data) > max_bytes:
-            raise BisnError(f"{path}: larger than the limit of {max_bytes:,} bytes")
-        return data.decode(detect_encoding(data))
     except OSError as error:
         raise BisnError(f"{path}: cannot be read: {error.strerror}") from error
-    except UnicodeError as error:
-        raise BisnError(f"{path}: not a text file; save it as UTF-8") from error
+    if len(data) > max_bytes:
+        raise BisnError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+    return unicodedata.normalize("NFC", data.decode(*detect_encoding(data + b"\n")))
 
 
 @contextmanager

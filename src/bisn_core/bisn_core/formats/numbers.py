@@ -1,0 +1,184 @@
+"""The numbers below a table's header, a chunk at a time.
+
+numpy reads a chunk that is in order. Any other is read cell by cell, which forgives more and names the faulty cell.
+"""
+
+import csv
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bisn_core.arrays import Floats
+from bisn_core.errors import BisnError
+from bisn_core.formats.sheets import BLANKS, Sheet
+from bisn_core.names import cell_text
+
+CHUNK_ROWS = 2000
+_CHUNK_CHARACTERS = 4_000_000
+_MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none"])
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a little more than one, or than a thousand
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How a sheet's rows are cut into cells."""
+
+    sheet: Sheet
+    separator: str
+    header: Sequence[str]  # a name for each column
+    first_line: int  # of the rows, counted from 0
+    where: Mapping[int, str] = field(default_factory=dict)  # only the rows that have these cells
+
+
+@dataclass(frozen=True)
+class Cells:
+    lines: Sequence[int]  # each row's line, counted from 1
+    stamps: list[str]  # the time column, as text
+    values: Floats  # (rows, columns)
+
+
+def parse_number(cell: str) -> float:
+    """NaN for a missing one. Raises ValueError for anything else that is not a number."""
+    try:
+        return float(cell)
+    except ValueError:
+        text = cell_text(cell).replace("−", "-").replace(",", ".")
+        return math.nan if text.casefold() in _MISSING else float(text)
+
+
+def is_number(cell: str) -> bool:
+    try:
+        parse_number(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def is_remark(text: str) -> bool:
+    return text.startswith(("//", "```", "# ")) or text == "#"
+
+
+def read_cells(grid: Grid, stamp: int | None, columns: Sequence[int], warn: Callable[[str], None]) -> Iterator[Cells]:
+    """The column `stamp` as text and `columns` as numbers. No chunk is empty."""
+    separator = "\t" if grid.separator == BLANKS else grid.separator
+    with closing(grid.sheet.lines()) as stream:
+        source: Iterator[str] = itertools.islice(stream, grid.first_line, None)
+        if grid.separator == BLANKS and not _has_single_blanks(grid):
+            source = ("\t".join(line.split()) + "\n" * line.endswith("\n") for line in source)
+        elif grid.separator == BLANKS:
+            source = (line.replace(" ", "\t") for line in source)
+        number = grid.first_line + 1
+        while lines := _next_lines(source):
+            cells = _at_once(grid, separator, lines, number, stamp, columns)
+            cells = cells or _one_by_one(grid, separator, lines, number, stamp, columns, warn)
+            if (endless := np.abs(cells.values) > 1e30).any():
+                warn(f"{grid.sheet.place}: infinite numbers are taken as missing")
+                cells.values[endless] = np.nan
+            if len(cells.values):
+                yield cells
+            number += len(lines)
+
+
+def _has_single_blanks(grid: Grid) -> bool:
+    """Xsens parts cells by one blank each, so that two blanks enclose an empty cell."""
+    rows = grid.sheet.head[grid.first_line :][:3]
+    return all(row.count(" ") == len(grid.header) - 1 and not row.startswith(" ") for row in rows if row.strip())
+
+
+def _next_lines(source: Iterator[str]) -> list[str]:
+    lines: list[str] = []
+    size = 0
+    while len(lines) < CHUNK_ROWS and size < _CHUNK_CHARACTERS and (more := list(itertools.islice(source, 50))):
+        lines += more
+        size += sum(map(len, more))
+    return lines
+
+
+def _at_once(
+    grid: Grid, separator: str, lines: list[str], number: int, stamp: int | None, columns: Sequence[int]
+) -> Cells | None:
+    text = "".join(lines)
+    if grid.where or '"' in text or {line.count(separator) for line in lines} != {len(grid.header) - 1}:
+        return None
+    if separator != "," and "," in text:
+        if "." in text:
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    stamps = [] if stamp is None else [line.split(separator, stamp + 1)[stamp].strip() for line in lines]
+    for attempt in (lines, (_filled(line, separator) for line in lines)):
+        try:
+            values = np.loadtxt(attempt, delimiter=separator, usecols=columns, comments=None, ndmin=2)
+        except ValueError:
+            continue
+        if len(values) == len(lines) and all(stamps) and (stamps or not np.isnan(values).all(axis=1).any()):
+            return Cells(range(number, number + len(lines)), stamps, values)
+    return None
+
+
+def _filled(line: str, separator: str) -> str:
+    """With `nan` in each empty cell."""
+    empty, full = separator * 2, f"{separator}nan{separator}"
+    return f"{separator}{line.rstrip(chr(10))}{separator}".replace(empty, full).replace(empty, full)[1:-1]
+
+
+def _one_by_one(
+    grid: Grid,
+    separator: str,
+    lines: list[str],
+    number: int,
+    stamp: int | None,
+    columns: Sequence[int],
+    warn: Callable[[str], None],
+) -> Cells:
+    place, width = grid.sheet.place, len(grid.header)
+    needed = 1 + max(i for i, name in enumerate(grid.header) if name or i in columns or i == stamp)
+    numbers, rows = [], []
+    reader = csv.reader((line.strip("\0\x1a") for line in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            line = number + reader.line_num - 1
+            if not "".join(row).strip() or is_remark(row[0]):
+                continue
+            if len(row) < needed and not lines[reader.line_num - 1].endswith("\n"):
+                warn(f"{place}, line {line}: the last row is cut off, and is left out")
+            elif len(row) < needed or "".join(row[width:]).strip():
+                hint = "; with decimal commas, part the cells by semicolons" * (len(row) > width and separator == ",")
+                raise BisnError(f"{place}, line {line}: has {len(row)} cells, where the header has {needed}{hint}")
+            elif all(_same(row[column], wanted) for column, wanted in grid.where.items()):
+                numbers.append(line)
+                rows.append(row)
+    except csv.Error:
+        raise BisnError(f"{place}, after line {max(numbers, default=number)}: a quotation mark is not closed") from None
+    _refuse_mixed_marks(grid, numbers, rows, [*columns, *([] if stamp is None else [stamp])])
+    values = np.array([_numbers(grid, line, row, columns) for line, row in zip(numbers, rows, strict=True)])
+    stamps = [] if stamp is None else [cell_text(row[stamp]) for row in rows]
+    return Cells(numbers, stamps, values.reshape(len(rows), len(columns)))
+
+
+def _same(cell: str, wanted: str) -> bool:
+    return cell_text(cell).casefold() == wanted.casefold()
+
+
+def _numbers(grid: Grid, line: int, row: list[str], columns: Sequence[int]) -> list[float]:
+    try:
+        return [parse_number(row[column]) for column in columns]
+    except ValueError:
+        column = next(column for column in columns if not is_number(row[column]))
+        cell = f"{grid.header[column] or f'column {column + 1}'} is {row[column].strip()[:40]!r}"
+        raise BisnError(f"{grid.sheet.place}, line {line}: {cell}, which is not a number") from None
+
+
+def _refuse_mixed_marks(grid: Grid, lines: list[int], rows: list[list[str]], columns: Sequence[int]) -> None:
+    """Where one mark is the decimal mark, the other may group thousands."""
+    cells = [(line, row[column].strip()) for line, row in zip(lines, rows, strict=True) for column in columns]
+    marked = [[(line, cell) for line, cell in cells if mark in cell and ":" not in cell] for mark in ",."]
+    rarer = min(marked, key=len)
+    if rarer and all(_GROUPED.fullmatch(cell) for _, cell in rarer):
+        line, cell = rarer[0]
+        problem = f"'{cell}' is ambiguous, as other numbers have another decimal mark"
+        raise BisnError(f"{grid.sheet.place}, line {line}: {problem}; save them without marks between thousands")
