@@ -82,3 +82,8 @@ def refuse_overwriting(output: StrPath, *inputs: StrPath | None) -> None:
     for source in inputs:
         if source and Path(source).resolve() == Path(output).resolve():
             raise BisnError(f"{output}: is also an input; choose another name for the output")
+
+
+def names_a_bag(output: StrPath) -> bool:
+    """Whether an output is to be a bag, which is a folder, and not a table."""
+    return Path(output).suffix.lower() in ("", ".mcap", ".bag")

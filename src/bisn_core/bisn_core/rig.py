@@ -15,6 +15,7 @@ from bisn_core.compression import Compression
 from bisn_core.documents import InvalidError, Name, Section, load_document
 from bisn_core.errors import BisnError
 from bisn_core.files import StrPath
+from bisn_core.formats.columns import ColumnMap
 from bisn_core.names import ros_name, suggestion
 from bisn_core.radio import Radio
 from bisn_core.sensor import Sensor
@@ -46,6 +47,7 @@ class Rig(Section):
     calibration_file: FilePath | None = None
     sensors: tuple[Sensor, ...] = Field(min_length=1, max_length=MAX_SENSORS)
     radio: Radio = Radio()
+    columns: ColumnMap | None = None
     compression: Compression = Compression()
 
     @model_validator(mode="before")
@@ -92,6 +94,14 @@ class Rig(Section):
                 if topic and topic in seen:
                     raise InvalidError(f"the topic {topic} is taken by '{seen[topic]}' above", "sensors", i, field)
                 seen |= {topic: sensor.name} if topic else {}
+        return self
+
+    @model_validator(mode="after")
+    def _columns_fit(self) -> Self:
+        for name in (self.columns and self.columns.sensors) or ():
+            if name not in self.sensor_names:
+                problem = f"unknown sensor '{name}'; {suggestion(name, self.sensor_names)}"
+                raise InvalidError(problem, "columns", "sensors", name)
         return self
 
     @property

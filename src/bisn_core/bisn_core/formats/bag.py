@@ -21,6 +21,7 @@ _SQLITE, _ZSTD = b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
 _ENDINGS = re.compile(r".*\.(mcap|db3)(\.zstd)?", re.IGNORECASE)
 
 Warn = Callable[[str], None]
+log_warning: Warn = logging.getLogger("bisn_core.formats").warning
 
 
 class BagMessage(NamedTuple):
@@ -47,7 +48,7 @@ def bag_messages(
     types: Collection[str] | None = None,
     *,
     topics: Collection[str] | None = None,
-    warn: Warn = logging.getLogger(__name__).warning,
+    warn: Warn = log_warning,
 ) -> Iterator[BagMessage]:
     """The messages of these types and topics, or all, in the order in which they were recorded."""
 
