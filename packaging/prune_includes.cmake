@@ -17,14 +17,3 @@ function(bisn_prune_includes)
 endfunction()
 
 cmake_language(DEFER CALL bisn_prune_includes)
-
-# Each type's C++ support includes the same heavy headers, so compiling them as one file saves most of the build.
-function(bisn_compile_together)
-  get_directory_property(targets BUILDSYSTEM_TARGETS)
-  list(FILTER targets INCLUDE REGEX "^${PROJECT_NAME}__rosidl_typesupport_(fastrtps_c|.*cpp)$")
-  if(targets)
-    set_target_properties(${targets} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  endif()
-endfunction()
-
-cmake_language(DEFER CALL bisn_compile_together)
