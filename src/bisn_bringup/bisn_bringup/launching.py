@@ -29,6 +29,8 @@ STACK_ARGUMENTS: Arguments = {
     "rig": ("full_body", "A rig file, or the name of a rig that comes with BISN."),
     "record": ("", "Write an MCAP bag to this new folder."),
     **VIEW_ARGUMENTS,
+    "calibration": ("", "A calibration file in place of the rig's own, or `none`."),
+    "ros4hri": ("false", "Also publish the REP-155 body topics."),
     "posture": ("false", "Publish postures and falls."),
     "actions": ("", "Recognise actions with this model file."),
     "locator": ("false", "Check that each sensor is worn where the rig says."),
@@ -75,7 +77,9 @@ def stack_plan(
     rig, simulator = load_rig(values["rig"]), []
     if simulate is not None:
         port = values.get("port") or str(Path(tempfile.gettempdir(), f"bisn-{rig.namespace}-{os.getpid()}"))
-        values = {**values, "port": port, "recording": ""}
+        # The calibration of the user's real sensors does not hold for generated readings.
+        calibration = values.get("calibration") or ("" if values.get("recording") else "none")
+        values = {**values, "port": port, "recording": "", "calibration": calibration}
         simulator = [sys.executable, "-P", "-m", "bisn_bringup", "simulate", f"--rig={values['rig']}", f"--port={port}"]
         simulator += simulate
     windows = [rviz_command(rig, layout) for layout in layouts or ["skeleton"]] if wants_rviz(values) else []

@@ -1,16 +1,17 @@
 """What a bag or a recording gives to play, in order of time."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
+from bisn_core.errors import BisnError
 from bisn_core.formats import read_blocks
+from bisn_core.formats.bag import bag_messages, bag_topics, is_bag
 from bisn_core.messages import SampleBlock, samples_message
 from bisn_core.recording import in_blocks
 from bisn_core.rig import Rig
 
-TYPES = {"bisn_interfaces/msg/Packets": "packets", "bisn_interfaces/msg/Model": "model"}
+_PLAYED_AS = {"bisn_interfaces/msg/Packets": "packets", "bisn_interfaces/msg/Model": "model"}
 
 
 @dataclass(frozen=True)
@@ -20,21 +21,19 @@ class Event:
     data: bytes
 
 
-def holds_packets(path: str) -> bool:
-    from rosbags.rosbag2 import Reader
+def radio_topics(path: str, rig: Rig) -> dict[str, str]:
+    """The bag's topics that play as `packets` and `model`. Empty if the file holds no packets."""
+    topics = bag_topics(path) if is_bag(path) else {}
+    bodies = sorted(topic.rpartition("/")[0] for topic, kind in topics.items() if _PLAYED_AS.get(kind) == "packets")
+    if len(bodies) > 1 and f"/{rig.namespace}" not in bodies:
+        raise BisnError(f"{path}: holds packets of {', '.join(bodies)}, and the rig's name is none of them")
+    chosen = bodies if len(bodies) == 1 else [f"/{rig.namespace}"] if bodies else []
+    return {t: _PLAYED_AS[kind] for t, kind in topics.items() if kind in _PLAYED_AS and t.rpartition("/")[0] in chosen}
 
-    if not (Path(path, "metadata.yaml").is_file() or path.endswith((".mcap", ".db3"))):
-        return False
-    with Reader(path) as bag:
-        return any(TYPES.get(connection.msgtype) == "packets" for connection in bag.connections)
 
-
-def packet_events(path: str) -> Iterator[Event]:
-    from rosbags.rosbag2 import Reader
-
-    with Reader(path) as bag:
-        for connection, time_ns, data in bag.messages([c for c in bag.connections if c.msgtype in TYPES]):
-            yield Event(time_ns, TYPES[connection.msgtype], bytes(data))
+def packet_events(path: str, topics: Mapping[str, str]) -> Iterator[Event]:
+    for message in bag_messages(path, topics=topics):
+        yield Event(message.time_ns, topics[message.topic], message.data)
 
 
 def sample_events(path: str, rig: Rig) -> Iterator[Event]:

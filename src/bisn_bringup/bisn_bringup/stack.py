@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bisn_bringup.processes import NodeSpec
-from bisn_bringup.replay import holds_packets
+from bisn_bringup.replay import radio_topics
 from bisn_core.errors import BisnError
-from bisn_core.rig import rig_path
+from bisn_core.rig import load_rig, rig_path
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Stack:
     view: bool = False
     single_process: bool = False
     use_sim_time: bool = False
+    calibration: str = ""  # a file, or `none`; by default the rig's own
+    ros4hri: bool = False
     posture: bool = False
     actions: str = ""  # a model file
     locator: bool = False
@@ -33,20 +35,19 @@ class Stack:
         played = self.bag or self.recording
         if played and not Path(played).exists():
             raise BisnError(f"{played}: no such file or folder")
-        decodes = bool(self.port) or (bool(played) and holds_packets(played))
+        decodes = bool(self.port) or bool(played and radio_topics(played, load_rig(self.rig)))
         together = self.single_process and bool(self.port)
+        tracking: dict[str, str | bool] = {"calibration": self.calibration, "ros4hri": self.ros4hri}
         wanted = [
             (self.record, self.node("bisn_bringup", "recorder", bag=self.record)),
             (self.view, self.node("bisn_bringup", "viewer")),
             (self.posture, self.node("bisn_activity", "posture")),
             (self.actions, self.node("bisn_activity", "actions", model=self.actions)),
             (self.locator, self.node("bisn_activity", "locator")),
-            (not together, self.node("bisn_tracking", "tracker")),
+            (not together, self.node("bisn_tracking", "tracker", **tracking)),
             (decodes and not together, self.node("bisn_compression", "decoder")),
-            (
-                self.port,
-                self.node(*(("bisn_bringup", "stack") if together else ("bisn_driver", "sink")), port=self.port),
-            ),
+            (self.port and not together, self.node("bisn_driver", "sink", port=self.port)),
+            (together, self.node("bisn_bringup", "stack", port=self.port, **tracking)),
             (played, self.node("bisn_bringup", "player", source=played, speed=self.speed, clock=self.use_sim_time)),
         ]
         return [node for needed, node in wanted if needed]

@@ -18,6 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--use-sim-time", action="store_true", help="follow /clock, which a replay then publishes")
     parser.add_argument("--view", action="store_true", help="also serve the browser viewer")
     parser.add_argument("--rviz", action="store_true", help="also open RViz 2")
+    parser.add_argument("--calibration", metavar="FILE", default="", help="in place of the rig's own, or `none`")
+    parser.add_argument("--ros4hri", action="store_true", help="also publish the REP-155 body topics")
     parser.add_argument("--posture", action="store_true", help="also publish postures and falls")
     parser.add_argument("--actions", metavar="MODEL", default="", help="also recognise actions with this model")
     parser.add_argument("--locator", action="store_true", help="also check where the sensors are worn")

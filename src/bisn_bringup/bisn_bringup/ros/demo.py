@@ -43,8 +43,11 @@ def run_demo(arguments: argparse.Namespace) -> Result:
     try:
         with tempfile.TemporaryDirectory() as folder, Processes(rig.namespace) as processes:
             port, shown = Path(folder, "sink"), not (arguments.no_view or "json" in arguments)
+            calibration = "" if arguments.recording else "none"  # real sensors' calibration would spoil generated ones
             rviz = shown and has_rviz()
-            stack = Stack(arguments.rig, port=str(port), record=str(bag), view=shown and not rviz)
+            stack = Stack(
+                arguments.rig, port=str(port), record=str(bag), view=shown and not rviz, calibration=calibration
+            )
             if rviz:
                 processes.start_program(rviz_command(rig, "skeleton"))
             with witness(rig.namespace, processes) as seen, suppress(KeyboardInterrupt):

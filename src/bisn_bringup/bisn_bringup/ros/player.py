@@ -7,7 +7,7 @@ from typing import Any
 from bisn_interfaces.msg import Model, Packets, Samples
 from rosgraph_msgs.msg import Clock
 
-from bisn_bringup.replay import holds_packets, packet_events, sample_events
+from bisn_bringup.replay import packet_events, radio_topics, sample_events
 from bisn_core.cdr import Writer
 from bisn_core.errors import BisnError
 from bisn_core.ros.node import LATCHED, STREAM, RigNode
@@ -27,8 +27,11 @@ class PlayerNode(RigNode):
             raise BisnError("parameter speed: must be above 0")
         clock = self.parameter("clock", False, "Publish /clock, for nodes with use_sim_time.")
         self._ticks = self.create_publisher(Clock, "/clock", STREAM) if clock else None
-        if holds_packets(source):
-            self._events, topics = packet_events(source), [("packets", Packets, STREAM), ("model", Model, LATCHED)]
+        if played := radio_topics(source, self.rig):
+            self._events, topics = (
+                packet_events(source, played),
+                [("packets", Packets, STREAM), ("model", Model, LATCHED)],
+            )
         else:
             self._events, topics = sample_events(source, self.rig), [("samples", Samples, STREAM)]
         self._outputs = {name: self.create_publisher(kind, self.topic(name), qos) for name, kind, qos in topics}
