@@ -1,0 +1,110 @@
+"""From accelerometers to tilts, and from tilts to the rows of a posture table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bisn_activity.postures.table import SKY, PostureTable, sensors_of
+from bisn_activity.signals import length, present_mean, unit
+from bisn_core import quaternions
+from bisn_core.arrays import Flags, Floats, Ints
+from bisn_core.errors import BisnError
+from bisn_core.rig import Rig
+from bisn_core.units import G
+
+AVERAGED_SAMPLES = 8
+NO_CODE = -1
+_SKIES = np.array(list(SKY.values()), float)
+_UP = _SKIES[0]
+_MAX_REFINEMENT_RAD = np.radians(45)
+_MAX_SWAY_M_S2 = 1.0
+
+
+def tilt_codes(force: Floats) -> Ints:
+    """The paper's code for (..., 3) averaged readings: an index into SKY, or NO_CODE.
+
+    Each axis is along gravity, against it or across it. A code needs exactly one axis that is not across.
+    """
+    along = force @ _SKIES.T > G / 2
+    return np.where(along.sum(-1) == 1, along.argmax(-1), NO_CODE)
+
+
+class Mounts:
+    """Turns readings into the links' frames, by the rig's mounts, refined in its standing window."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._window_s = rig.calibration.window_s if rig.calibration else (np.inf, np.inf)
+        self._declared = np.array([sensor.mount.link_from_sensor for sensor in rig.sensors])
+        self._declares_forward = np.array([sensor.mount.knows_forward for sensor in rig.sensors])
+        self._stated = np.array(["mount" in sensor.model_fields_set for sensor in rig.sensors])
+        self._standing: list[Floats] = []
+        self._link_from_sensor = self._declared
+        self.knows_forward: Flags = self._declares_forward
+        self.knows_up: Flags = self._stated  # a rig that is silent about a mount may simply not know it
+        self.contradicted: Flags = np.zeros(len(rig.sensors), bool)  # by the standing window
+
+    def in_window(self, elapsed_s: Floats) -> Flags:
+        return (elapsed_s >= self._window_s[0]) & (elapsed_s < self._window_s[1])
+
+    def refine(self, force: Floats) -> None:
+        """Take one (sensors, 3) row of the standing window."""
+        self._standing.append(quaternions.rotate(self._declared, force))
+        rows = np.array(self._standing)
+        mean = present_mean(rows)
+        still = (present_mean(length(rows - mean)) < _MAX_SWAY_M_S2) & (length(mean) > G / 2)
+        self.contradicted = still & (quaternions.angle_between(mean, _UP) > _MAX_REFINEMENT_RAD)
+        used = still & ~(self.contradicted & self._stated)
+        correction = quaternions.between(np.where(used[:, None], mean, _UP), _UP)
+        self._link_from_sensor = quaternions.multiply(correction, self._declared)
+        self.knows_forward = self._declares_forward & ~(used & self.contradicted)
+        self.knows_up = self._stated | used
+
+    def in_links(self, force: Floats) -> Floats:
+        return quaternions.rotate(self._link_from_sensor, force)
+
+
+class Matcher:
+    """Compares (rows, sensors, 3) averaged readings in the links' frames with each row of a table."""
+
+    def __init__(self, table: PostureTable, links: Sequence[str], usable: Sequence[bool]) -> None:
+        self.names = [row.name for row in table.postures]
+        parts = list(dict.fromkeys(part for row in table.postures for part in row.tilts))
+        self._sensors = [[i for i in sensors_of(part, links) if usable[i]] for part in parts]
+        if missing := [part for part, sensors in zip(parts, self._sensors, strict=True) if not sensors]:
+            raise BisnError(
+                f"the posture table needs an accelerometer on: {', '.join(missing)}; "
+                "add one to the rig, or give a table that does without"
+            )
+        self.sensors = sorted({i for sensors in self._sensors for i in sensors})
+        self._asked = np.array([[part in row.tilts for part in parts] for row in table.postures])
+        self._allowed = np.array(
+            [
+                [[tilt in row.tilts.get(part, ()) for tilt in (*SKY, "level")] for part in parts]
+                for row in table.postures
+            ]
+        )
+
+    def misfit_deg(self, force: Floats, knows_forward: Flags) -> Floats:
+        """(rows, postures): how far the worst part is from its tilt. It is infinite where a part is silent.
+
+        A sensor whose forward axis is unknown only tells how far its link is from upright.
+        """
+        sky = np.where(length(force)[..., None] > G / 4, unit(force), np.nan)
+        exact = np.arccos(np.clip(sky @ _SKIES.T, -1, 1))
+        from_upright = np.abs(exact[..., :1] - np.arccos(_SKIES[:, 2]))
+        level = from_upright[..., -1:]
+        angles = np.degrees(np.concatenate([np.where(knows_forward[:, None], exact, from_upright), level], -1))
+        by_part = np.stack([self._of_part(angles[:, sensors], knows_forward[sensors]) for sensors in self._sensors], 1)
+        nearest = np.where(self._allowed, np.nan_to_num(by_part, nan=np.inf)[:, None], np.inf).min(-1)
+        return np.where(self._asked, nearest, 0).max(-1)
+
+    @staticmethod
+    def _of_part(angles: Floats, knows_forward: Flags) -> Floats:
+        exact = present_mean(angles[:, knows_forward], 1)
+        return np.where(np.isnan(exact), present_mean(angles, 1), exact)
+
+    def looked_up(self, force: Floats) -> Flags:
+        """(rows, postures): the paper's look-up of the codes of one sensor a part."""
+        codes = tilt_codes(force[:, [sensors[0] for sensors in self._sensors]])
+        fits = (self._allowed & (codes[:, None, :, None] == np.arange(len(SKY) + 1))).any(-1)
+        return (fits | ~self._asked).all(-1)
