@@ -15,6 +15,7 @@ from bisn_core.errors import BisnError
 from bisn_core.health import Health, Level
 from bisn_core.messages import stamp_ns
 from bisn_core.names import suggestion
+from bisn_core.rig import load_rig
 from bisn_core.ros.node import FOREIGN, LATCHED, BisnNode
 from bisn_core.ros.process import run_nodes
 from bisn_core.shapes import Kind, Shape
@@ -31,6 +32,9 @@ class ViewerNode(BisnNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("viewer", **options)
+        rig = self.parameter("rig", "", "Show only this rig's topics, unless the node was given a namespace.")
+        own = self.get_namespace().strip("/") or (load_rig(rig).namespace if rig else "")
+        self._prefix = f"/{own}/" if own else "/"
         port = self.parameter("http_port", 8080, "The port on 127.0.0.1; if it is taken, the next free one.")
         self._facing = self.parameter(
             "facing", "", f"Show the game: {', '.join(COMPASS)}, or {AROUND} for one of them in each new window."
@@ -56,7 +60,7 @@ class ViewerNode(BisnNode):
             self._drawing.reset()
         for topic, kinds in self.get_topic_names_and_types():
             wanted = (
-                topic.startswith(self.get_namespace().rstrip("/") + "/")
+                topic.startswith(self._prefix)
                 and "visualization_msgs/msg/MarkerArray" in kinds
                 and topic.endswith(_GAME_TOPICS) == bool(self._facing)
             )
