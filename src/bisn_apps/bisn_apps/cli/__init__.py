@@ -1,1 +1,0 @@
-"""Verbs of the `bisn` command, one file each."""

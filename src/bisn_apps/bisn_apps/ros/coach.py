@@ -1,0 +1,103 @@
+"""The `coach` node: `pose` in; `coach/state`, `coach/scene`, spoken hints and saved results out."""
+
+import math
+import time
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from bisn_interfaces.msg import CoachState, Pose
+from visualization_msgs.msg import MarkerArray
+
+from bisn_apps.coach.diary import Diary
+from bisn_apps.coach.judge import Coach, Progress
+from bisn_apps.coach.programme import load_programme
+from bisn_apps.coach.results import Repetition, start_of
+from bisn_apps.coach.scene import coach_shapes
+from bisn_apps.coach.speech import Speaker
+from bisn_apps.ros import SILENCE_S, header
+from bisn_core.cdr import marker_array
+from bisn_core.health import Health, Level
+from bisn_core.messages import read_poses
+from bisn_core.poses import Poses
+from bisn_core.ros.node import LATCHED, RigNode
+from bisn_core.ros.process import run_nodes
+
+_STAGE_SLACK_M = 0.7  # how far the patient moves before the scene goes along
+
+
+class CoachNode(RigNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("coach", **options)
+        programme = self.parameter(
+            "programme", "low_back", "A programme file, or the name of one that comes with BISN."
+        )
+        level = self.parameter("level", 1, "The exercise to start at.")
+        self._coach = Coach(self.rig, load_programme(programme), level=level)
+        self._diary = Diary(self.parameter("results", "bisn-coach", "The folder for the sessions and their report."))
+        self._speaks = self.parameter("speak", True, "Speak the hints, where espeak-ng is installed.")
+        self._speaker = Speaker()
+        self._repetitions: list[Repetition] = []
+        self._started: datetime | None = None
+        self._time_ns, self._heard_s, self._hint = 0, math.inf, ""
+        self._patient_m = np.zeros(3)
+        self._state = self.create_publisher(CoachState, self.topic("coach/state"), LATCHED)
+        self._scene = self.create_publisher(MarkerArray, self.topic("coach/scene"), 2)
+        self.inlet(Pose, self.topic("pose"), read_poses, self._on_poses)
+        self.every(0.1, self._show)
+
+    @property
+    def _progress(self) -> Progress:
+        progress = self._coach.progress
+        is_silent = time.monotonic() - self._heard_s > SILENCE_S
+        return self._coach.paused([]) if is_silent and progress.phase != "done" else progress
+
+    def _on_poses(self, poses: Poses) -> None:
+        if not poses:
+            return
+        self._started = self._started or start_of(int(poses.time_ns[0]), datetime.now())
+        self._time_ns, self._heard_s = int(poses.time_ns[-1]), time.monotonic()
+        ended = self._coach.update(poses)
+        if np.linalg.norm((poses.position_m[-1, 0] - self._patient_m)[:2]) > _STAGE_SLACK_M:
+            self._patient_m = poses.position_m[-1, 0]
+        if ended:
+            self._repetitions += ended
+            self._show()
+            self._diary.save(self._started, self._coach.programme, self._repetitions)
+
+    def _show(self) -> None:
+        progress, exercise = self._progress, self._coach.exercise
+        if progress.hint != self._hint:
+            self._hint = progress.hint
+            self.get_logger().info(progress.hint)
+            if self._speaks:
+                self._speaker.say(progress.hint, urgent=progress.phase != "ready")
+        self._speaker.carry_on()
+        state = CoachState(
+            header=header(self._time_ns),
+            exercise="" if progress.phase == "done" else exercise.name,
+            level=progress.level,
+            levels=len(self._coach.programme.exercises),
+            phase=progress.phase,
+            hint=progress.hint,
+            held_s=progress.held_s,
+            attempts=progress.attempts,
+            treasures=progress.treasures,
+            treasures_needed=exercise.repetitions,
+            score=float(progress.last.score) if progress.last else math.nan,
+        )
+        self._state.publish(state)
+        if self._scene.get_subscription_count():
+            self._scene.publish(marker_array(coach_shapes(self._coach, progress, self._patient_m), self._time_ns))
+
+    def health(self) -> list[Health]:
+        progress, voice = self._progress, self._speaks and self._speaker.program
+        values = {"level": progress.level, "repetitions": len(self._repetitions), "speech": voice or "none"}
+        return [Health("session", Level.WARN if progress.phase == "paused" else Level.OK, progress.hint, values)]
+
+    def close(self) -> None:
+        self._speaker.hush()
+
+
+def main() -> int:
+    return run_nodes(CoachNode)

@@ -1,0 +1,1 @@
+"""Sun exposure by body site."""

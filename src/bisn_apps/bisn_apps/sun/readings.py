@@ -1,0 +1,61 @@
+"""A file of UV readings: a table with the columns `time` and `uv_index`."""
+
+import logging
+import math
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from bisn_apps.shipped import file_or_shipped
+from bisn_apps.sun.dose import MAX_INDEX
+from bisn_core.errors import BisnError
+from bisn_core.files import StrPath
+from bisn_core.formats.numbers import parse_number
+from bisn_core.formats.rows import Row, read_rows
+
+_DARK_NOISE = 0.5  # how far below zero a sensor may read in the dark
+_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
+
+
+def read_uv(name: StrPath) -> list[tuple[float, float]]:
+    """(seconds, index) for each row that has a reading. `name` may also be `clear_morning`, which comes with BISN."""
+    path, readings, forms = file_or_shipped(name, ".csv"), list[tuple[float, float]](), set[str]()
+    for row in read_rows(path, ["time", "uv_index"], key=_column):
+        if math.isnan(index := row.number("uv_index")):
+            continue
+        if not -_DARK_NOISE <= index <= MAX_INDEX:
+            raise BisnError(f"{row.place}: uv_index is {index:g}, outside 0 to {MAX_INDEX:g}")
+        time_s, form = _seconds(row)
+        forms.add(form)
+        if len(forms) > 1:
+            raise BisnError(f"{row.place}: the time '{row['time'][:40]}' is {form}, unlike those above")
+        if readings and time_s < readings[-1][0]:
+            raise BisnError(f"{row.place}: the time '{row['time'][:40]}' is earlier than the one above")
+        readings.append((time_s, max(index, 0.0)))
+    if not readings:
+        raise BisnError(f"{path}: has no readings below its header")
+    if (hours := (readings[-1][0] - readings[0][0]) / 3600) > 24:
+        logging.getLogger(__name__).warning("%s: spans %.0f hours, all added up as one exposure", path, hours)
+    return readings
+
+
+def _column(cell: str) -> str:
+    key = re.sub(r"[^a-z]", "", re.sub(r"[\[(]s[\])]", "", cell.lower()))
+    return {"uv": "uvindex", "uvi": "uvindex", "timestamp": "time", "datetime": "time"}.get(key, key)
+
+
+def _seconds(row: Row) -> tuple[float, str]:
+    """The time, and the form that it is written in."""
+    with suppress(ValueError):
+        if math.isfinite(seconds := parse_number(row["time"])):
+            return seconds, "in seconds"
+    if clock := _CLOCK.fullmatch(row["time"]):
+        hours = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
+        return 3600 * hours + 60 * int(clock[2]) + parse_number(clock[3] or "0"), "a time of day"
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(row["time"])
+        if moment.tzinfo:
+            return moment.timestamp(), "a date with a time zone"
+        return moment.replace(tzinfo=UTC).timestamp(), "a date without a time zone"
+    expected = "expected seconds, 13:05 or 2025-06-21 13:05"
+    raise BisnError(f"{row.place}: the time '{row['time'][:40]}' cannot be read; {expected}")
