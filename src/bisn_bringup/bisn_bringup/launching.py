@@ -87,8 +87,9 @@ def stack_plan(
 
 
 def launch_description(arguments: Arguments, plan: Callable[[Values], Plan]) -> Any:
-    from launch import LaunchDescription
     from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+    from launch import LaunchDescription
 
     def start(context: Any) -> list[Any]:
         return _actions(plan({name: context.launch_configurations[name] for name in arguments}))

@@ -1,0 +1,27 @@
+"""The exercise coach: ros2 launch bisn_bringup coach.launch.py port:=/dev/ttyUSB0 programme:=my_programme.yaml"""
+
+from bisn_apps import Coach, load_programme
+from bisn_apps.coach.diary import usual_folder
+from bisn_bringup.applications import application_plan, is_simulated, source_arguments
+from bisn_bringup.launching import Arguments, Plan, Values, flag, launch_description, number, stack_from
+from bisn_core import load_rig
+
+ARGUMENTS: Arguments = {
+    **source_arguments(rig="seven_node", motion="patient"),
+    "programme": ("low_back", "A programme file, or the name of one that comes with BISN."),
+    "level": ("1", "The exercise to start at."),
+    "results": ("", "The folder for the sessions and their report: bisn-coach, or bisn-coach-simulated."),
+    "speak": ("true", "Speak the hints, where espeak-ng is installed."),
+}
+
+
+def plan(values: Values) -> Plan:
+    level = int(number(values, "level"))
+    Coach(load_rig(values["rig"]), load_programme(values["programme"]), level=level)  # refuses before anything starts
+    results = values["results"] or usual_folder(simulated=is_simulated(values))
+    settings = {"programme": values["programme"], "level": level, "results": results, "speak": flag(values, "speak")}
+    return application_plan(values, [stack_from(values).node("bisn_apps", "coach", **settings)], ["coach"])
+
+
+def generate_launch_description() -> object:
+    return launch_description(ARGUMENTS, plan)

@@ -1,0 +1,27 @@
+"""`bisn game`."""
+
+import argparse
+
+from bisn_bringup.applications import GAME_LAYOUTS, add_sources, live_stack, run_live, tracked
+from bisn_core.command import Result
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_sources(parser, rig="broomstick", motions=["player", "player_idle"])
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    from bisn_apps import Game
+    from bisn_core import load_rig
+
+    rig = load_rig(arguments.rig)
+    game = Game(rig)  # a rig that cannot play is refused before anything starts
+    if not arguments.recording:
+        stack = live_stack(arguments, rig)
+        viewer = [stack.node("bisn_bringup", "viewer", facing="around")] if arguments.view else []
+        status = run_live(arguments, stack, [stack.node("bisn_apps", "game"), *viewer], GAME_LAYOUTS)
+        return Result("", {"status": status}, status)
+    for poses in tracked(arguments, rig):
+        game.update(poses)
+    data = {"score": game.score, "misses": game.misses, "played_s": game.played_s, "position": game.position_m.tolist()}
+    return Result(game.summary, data)
