@@ -48,7 +48,7 @@ class Figure:
                 start = tip / 2 + (0.62 * width, 0, 0) if rig.body.model else tip / 2 + 1.6 * beside
                 arrows.append((i, start, 0.09 * rig.body.height_m if rig.body.model else 0.5 * length))
         self._parts = [(link, kind, scale) for link, kind, _, _, scale in parts]
-        self._arrows = [(link, [length, length / 10, length / 10]) for link, _, length in arrows]
+        self._arrows = [(link, [length, length / 7, length / 7]) for link, _, length in arrows]
         self._links = np.array([item[0] for item in (*parts, *arrows)])
         self._offsets = np.array([part[2] for part in parts] + [arrow[1] for arrow in arrows])
         self._rotations = np.array([part[3] for part in parts] + [quaternions.IDENTITY] * len(arrows))
