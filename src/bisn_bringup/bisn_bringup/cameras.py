@@ -17,7 +17,8 @@ from bisn_core.shapes import Kind, Shape
 COMPASS = {"north": (0.0, 1.0, 0.0), "east": (1.0, 0.0, 0.0), "south": (0.0, -1.0, 0.0), "west": (-1.0, 0.0, 0.0)}
 AROUND = "around"  # each new window takes the next point of the compass
 
-_TOWARDS_CAMERA = np.array([0.69, -0.69, 0.22])
+_CAMERA_AXES = np.array([(0.7071, 0.7071, 0), (-0.1556, 0.1556, 0.9755), (0.6898, -0.6898, 0.22)])  # right, up, back
+_ASPECT, _MARGIN = 1.4, 1.25  # the narrowest window that is likely, and room for a body to move in
 _FIELD_OF_VIEW = math.radians(40)  # from top to bottom
 _LEASH_M = 0.3  # how far a body sways before the view goes with it
 
@@ -30,7 +31,7 @@ class Orbit:
         self.centre_m: Floats = np.zeros(3)
         self._shapes: dict[str, Sequence[Shape]] = {}
         server.initial_camera.fov = _FIELD_OF_VIEW
-        self._aim(np.array([0, 0, 0.9]), 1.0)
+        self._frame(np.array([(0, 0, 0), (0, 0, 1.8)]))
 
     def notice(self, topic: str, shapes: Sequence[Shape]) -> None:
         is_new = bool(shapes) and not self._shapes.get(topic)
@@ -40,12 +41,16 @@ class Orbit:
             away = (np.mean(body, 0) - self.centre_m) * (1, 1, 0)
             self.centre_m = self.centre_m + away * (1 if is_new else 1 - _LEASH_M / max(math.hypot(*away), _LEASH_M))
         if is_new and (visible := [shape for shape in everything if shape.color[3] > 0]):
-            corners = np.concatenate([_extent(shape) for shape in visible])
-            middle = (corners.min(0) + corners.max(0)) / 2
-            self._aim(middle - self.centre_m, max(float(np.linalg.norm(corners - middle, axis=1).max()), 0.01))
+            self._frame(np.concatenate([_extent(shape) for shape in visible]) - self.centre_m)
 
-    def _aim(self, at_m: Floats, radius_m: float) -> None:
-        position_m = at_m + 1.25 * radius_m / math.sin(_FIELD_OF_VIEW / 2) * _TOWARDS_CAMERA
+    def _frame(self, points_m: Floats) -> None:
+        """Stand just far enough back to see all the points."""
+        seen_m = points_m @ _CAMERA_AXES.T
+        middle_m = (seen_m.min(0) + seen_m.max(0)) / 2
+        right_m, up_m, near_m = (seen_m - middle_m).T
+        needed_m = near_m + _MARGIN * np.maximum(np.abs(right_m) / _ASPECT, np.abs(up_m)) / math.tan(_FIELD_OF_VIEW / 2)
+        at_m = middle_m @ _CAMERA_AXES
+        position_m = at_m + max(needed_m.max(), 0.05) * _CAMERA_AXES[2]
         for camera in (self._server.initial_camera, *(client.camera for client in self._server.get_clients().values())):
             camera.position, camera.look_at = position_m, at_m
 
@@ -86,5 +91,5 @@ def _extent(shape: Shape) -> Floats:
     reach_m = max(map(abs, shape.scale)) / 2
     if shape.kind == Kind.TEXT:
         reach_m *= 0.5 * max(map(len, shape.text.split("\n")))
-        return shape.position_m + reach_m * np.array([(0.7, 0.7, 0), (-0.7, -0.7, 0)])
+        return shape.position_m + reach_m * np.array([_CAMERA_AXES[0], -_CAMERA_AXES[0]])
     return shape.position_m + reach_m * np.vstack([np.eye(3), -np.eye(3)])

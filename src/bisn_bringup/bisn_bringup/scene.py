@@ -95,7 +95,8 @@ class Scene:
         if facing:
             scene.set_background_image(np.full((2, 2, 3), _SKY, np.uint8), "png")
         else:
-            scene.add_grid("/world/floor", infinite_grid=True, fade_distance=30, shadow_opacity=0)
+            lines = {"cell_color": (228, 230, 234), "section_color": (200, 203, 208)}
+            scene.add_grid("/world/floor", infinite_grid=True, fade_distance=20, shadow_opacity=0, **lines)
         self._cameras = Panorama(self.server, facing) if facing else Orbit(self.server)
         self._drawn: dict[str, dict[str, tuple[object, Any]]] = defaultdict(dict)
 

@@ -26,8 +26,9 @@ _INK: Color = (0.05, 0.08, 0.2, 1.0)
 
 
 def eye_m(game: Game) -> Floats:
-    """Where all four cameras stand: behind the player's head, so that the view ahead shows the swing."""
-    return game.position_m + np.array([-3.2 * math.cos(game.heading), -3.2 * math.sin(game.heading), 0.65])
+    """Where all four cameras stand: behind the shoulder of the club's arm, so that the rider hides no ball."""
+    ahead = np.array([math.cos(game.heading), math.sin(game.heading), 0])
+    return game.position_m - 3.3 * ahead + game.arm_m[0] * (4, 4, 7)
 
 
 def field_of(game: Game) -> tuple[int, int]:
