@@ -1,0 +1,127 @@
+"""What both schemes share: a payload's first byte, and following a node's packets from block to block."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from bisn_core import payloads
+from bisn_core.arrays import Ints
+from bisn_core.errors import BisnError
+from bisn_core.units import MISSING_COUNT
+
+Block = TypeVar("Block")
+
+
+class Reader(Protocol[Block]):
+    """A `Block` is a scheme's record of one coded block. A full decoder's has the block's `counts`."""
+
+    channels: int
+    sources: tuple[int, ...]
+
+    def continues(self, block: object) -> bool:
+        """Whether its next block can lean on this one, which may be from another model."""
+
+    def read(self, body: bytes, before: Block | None, heard: Sequence[Block | None]) -> tuple[Block, int]:
+        """The block that `body` starts with, and its size. `heard` has a block for each source that it leans on."""
+
+
+class Coder(Reader[Block], Protocol[Block]):
+    leans_on_part: bool  # whether it can use some of its sources without the others
+    listens_to: Mapping[int, Reader[Block]]
+
+    def write(
+        self, counts: Ints, before: Block | None, heard: Sequence[Block | None], latest: Block | None
+    ) -> tuple[bytes, Block] | None:
+        """None for a block that the scheme cannot code."""
+
+
+class Header(NamedTuple):
+    key: bool  # leans on no earlier block
+    used: int = 0  # a mask of the model's sources
+    built_in: bool = False
+
+    def pack(self, *, key_due: bool, sources: int) -> bytes:
+        """Nothing at all, for a packet that is as planned."""
+        if self.built_in:
+            return bytes([payloads.BUILT_IN_KEY if self.key else payloads.BUILT_IN_CONTINUED])
+        if self.key == key_due and self.used == (1 << sources) - 1:
+            return b""
+        return bytes([(payloads.KEY if self.key else payloads.CONTINUED) + self.used])
+
+
+def read_header(payload: bytes, *, key_due: bool, sources: int) -> tuple[Header, int]:
+    """The header of a payload that is not plain, and its size."""
+    first = payload[0]
+    if first < payloads.KEY:
+        return Header(key_due, (1 << sources) - 1), 0
+    if first >= payloads.NEWER:
+        raise BisnError("a packet is from a newer version of BISN")
+    if first >= payloads.BUILT_IN_KEY:
+        return Header(first == payloads.BUILT_IN_KEY, built_in=True), 1
+    if first & 7 >= 1 << sources:
+        raise BisnError("a packet leans on a node that its model does not name")
+    return Header(first < payloads.CONTINUED, first & 7), 1
+
+
+def read_plain(data: bytes, channels: int) -> tuple[Ints, int]:
+    """The counts of the plain payload that `data` starts with, and its size."""
+    has_gaps, rows = divmod(data[1] if len(data) > 1 else 0, payloads.HAS_GAPS)
+    start = 2 + has_gaps * ((rows * channels + 7) // 8)
+    gaps = np.frombuffer(data[2:start] + bytes(rows * channels), np.uint8)
+    present = np.unpackbits(gaps, count=rows * channels, bitorder="little") == 0
+    size = start + 2 * int(present.sum())
+    if not 1 <= rows <= payloads.MAX_ROWS or size > len(data):
+        raise BisnError("a plain packet is cut short")
+    counts = np.full(rows * channels, MISSING_COUNT, np.int32)
+    counts[present] = np.frombuffer(data[start:size], "<i2")
+    return counts.reshape(rows, channels), size
+
+
+class UndecodableError(BisnError):
+    """A packet leans on one that is not at hand."""
+
+
+class Follower:
+    """The last live block of each node that one hears, as far as it could be read."""
+
+    def __init__(self, key_interval: int) -> None:
+        self._key_interval = key_interval
+        self._last: dict[int, tuple[int, Any, bool]] = {}
+
+    def source(self, sensor: int, block: int) -> Any:
+        """A node's block for others to lean on, or None. One from a node that lacks the model is no source."""
+        number, state, built_in = self._last.get(sensor, (None, None, True))
+        return state if number == block and not built_in else None
+
+    def keep(self, sensor: int, block: int, state: Any) -> None:
+        self._last[sensor] = block, state, False
+
+    def follow(
+        self,
+        sensor: int,
+        block: int,
+        data: bytes,
+        reader: Reader[Any] | None,
+        built_in: Reader[Any],
+        *,
+        whole: bool = True,
+    ) -> tuple[Any, int]:
+        """Read a live payload that is not plain. With `whole`, it must fill `data`. No `reader`: model unknown."""
+        if reader is None and not payloads.lacks_model(data):
+            raise UndecodableError("its model is not known yet")
+        sources = reader.sources if reader else ()
+        header, start = read_header(data, key_due=block % self._key_interval == 0, sources=len(sources))
+        if header.built_in or reader is None:
+            reader, sources = built_in, ()
+        number, before, _ = self._last.get(sensor, (None, None, True))
+        if not header.key and not (number == block - 1 and reader.continues(before)):
+            raise UndecodableError("the block before it is not at hand")
+        heard = [self.source(source, block) if header.used >> i & 1 else None for i, source in enumerate(sources)]
+        if len(heard) - heard.count(None) < header.used.bit_count():
+            raise UndecodableError("a packet that it leans on is not at hand")
+        state, size = reader.read(data[start:], None if header.key else before, heard)
+        if start + size > len(data) or (whole and start + size < len(data)):
+            raise BisnError("not a coded block")
+        self._last[sensor] = block, state, header.built_in
+        return state, start + size
