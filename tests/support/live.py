@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
@@ -15,6 +16,11 @@ from bisn_bringup.processes import NodeSpec
 from bisn_core.ros.process import new_executor
 
 EVERYTHING = QoSProfile(depth=20_000)
+
+
+def node_process(parent, executable):
+    """The node of this name that the process `parent` has started."""
+    return next(child for child in psutil.Process(parent).children() if executable in child.cmdline())
 
 
 class Live:
@@ -38,6 +44,10 @@ class Live:
 
     def _on_diagnostics(self, message):
         self.diagnostics |= {status.name: status for status in message.status}
+
+    def said(self, name):
+        """The message of the newest status of this name, or nothing."""
+        return self.diagnostics[name].message if name in self.diagnostics else ""
 
     def spawn(self, command, **options):
         self._processes.append(subprocess.Popen([str(word) for word in command], text=True, **options))

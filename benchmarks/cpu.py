@@ -1,0 +1,88 @@
+"""What the live stack costs, beside one plain filter node a sensor, and how that grows. Takes about six minutes."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import psutil
+from geometry_msgs.msg import Vector3Stamped
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from bench import STAGES, Live, cpu_percent, human_rig, node_process, wait
+from bisn_core import load_rig
+from common import ROOT, print_table
+
+SECONDS = 20
+
+
+def stack_cost(
+    rigs: Sequence[Path], *, subscribed: bool = True, nodes: bool = True, together: bool = False
+) -> list[object]:
+    """Percent of a core for each stage and for all, and the share of gravity messages that arrived."""
+    with Live() as live:
+        gravity, runs = [], []
+        for path in rigs:
+            rig, port = load_rig(path), path.with_name("port")
+            if nodes:
+                live.bisn("simulate", "--rig", path, "--seconds", 300, "--port", port, stdout=subprocess.DEVNULL)
+            flags = ["--single-process"] * together
+            runs.append(live.bisn("run", "--rig", path, "--port", port, "--wait", 300, *flags))
+            if subscribed:
+                gravity += [
+                    live.collect(Vector3Stamped, f"/{rig.name}/{link}/gravity", raw=True) for link in rig.tree.names
+                ]
+                live.node.create_subscription(MarkerArray, f"/{rig.name}/skeleton", lambda _: None, 5, raw=True)
+        if subscribed:
+            live.node.create_subscription(TFMessage, "/tf", lambda _: None, 100, raw=True)
+        names = [f"/{load_rig(path).name}/{stage}: node" for path in rigs for stage in STAGES]
+        live.until(lambda: all(map(live.said, names)) and (all(gravity) or not nodes))
+        wait(live, 6)  # past the standing start
+        before = sum(map(len, gravity))
+        stages = ["stack"] if together else STAGES
+        shares = cpu_percent(live, [node_process(run.pid, stage) for run in runs for stage in stages], SECONDS)
+        arrived = (sum(map(len, gravity)) - before) / max(len(gravity) * SECONDS * rig.rate_hz, 1)
+    each = ["", "", ""] if together else [sum(shares[i::3]) for i in range(3)]
+    return [*each, sum(shares), f"{arrived:.0%}" if subscribed and nodes else ""]
+
+
+def plain_cost() -> list[object]:
+    """Without a driver, a decoder or a skeleton."""
+    script = [sys.executable, ROOT / "benchmarks/plain_nodes.py"]
+    with Live() as live:
+        links = load_rig("full_body").tree.names
+        filters = [psutil.Process(live.spawn([*script, "filter", link]).pid) for link in links]
+        gravity = [live.collect(Vector3Stamped, f"/{link}/gravity", raw=True) for link in links]
+        live.node.create_subscription(TFMessage, "/tf", lambda _: None, 100, raw=True)
+        live.spawn([*script, "feed", "full_body"])
+        live.until(lambda: all(gravity))
+        wait(live, 3)
+        before = sum(map(len, gravity))
+        total = sum(cpu_percent(live, filters, SECONDS))
+        return ["", "", "", total, f"{(sum(map(len, gravity)) - before) / (16 * 100 * SECONDS):.0%}"]
+
+
+def main(folder: Path, parts: Sequence[str]) -> None:
+    header = ["Case", *STAGES, "all", "Gravity messages"]
+    if "cost" in parts:
+        rig = [human_rig(folder, 16, 100)]
+        cases = {
+            "TF, every gravity topic and the skeleton subscribed": lambda: stack_cost(rig),
+            "The same in one process": lambda: stack_cost(rig, together=True),
+            "Nothing subscribed": lambda: stack_cost(rig, subscribed=False),
+            "Idle: no port": lambda: stack_cost(rig, nodes=False),
+            "Baseline: one plain filter node a sensor": plain_cost,
+        }
+        print_table("Percent of one core, 16 IMUs at 100 Hz", header, ([name, *run()] for name, run in cases.items()))
+    if "growth" in parts:
+        sizes = [(4, 100), (8, 100), (4, 25), (16, 25), (32, 25), (64, 25)]
+        rows = [[f"{n} IMUs at {hz} Hz", *stack_cost([human_rig(folder, n, hz)])] for n, hz in sizes]
+        bodies = [human_rig(folder, 16, 100, name) for name in "abcd"]
+        print_table("Growth", header, [*rows, ["Four bodies of 16 IMUs at 100 Hz", *stack_cost(bodies)]])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), sys.argv[1:] or ["cost", "growth"])
