@@ -1,6 +1,9 @@
 """What the tracker gives for a block of samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+
+import numpy as np
 
 from bisn_core.arrays import Flags, Floats
 from bisn_core.poses import Poses
@@ -21,3 +24,18 @@ class Estimates(Poses):
 
     def __getitem__(self, rows: slice) -> "Estimates":
         return Estimates(self.links, *(getattr(self, field.name)[rows] for field in fields(self)[1:]))
+
+
+def joined(blocks: Sequence[Estimates]) -> Estimates:
+    """One or more blocks of the same links as one."""
+    if len(blocks) == 1:
+        return blocks[0]
+    columns = (np.concatenate([getattr(block, field.name) for block in blocks]) for field in fields(Estimates)[1:])
+    return Estimates(blocks[0].links, *columns)
+
+
+def no_estimates(links: tuple[str, ...]) -> Estimates:
+    """A block without rows."""
+    vectors, numbers = np.zeros((0, len(links), 3)), np.zeros((0, len(links)))
+    poses = np.zeros(0, np.int64), np.zeros((0, len(links), 4)), vectors, vectors, numbers.astype(np.uint8)
+    return Estimates(links, *poses, vectors, vectors, vectors, vectors, numbers, numbers, numbers > 0, numbers > 0)

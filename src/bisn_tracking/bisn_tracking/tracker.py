@@ -1,87 +1,105 @@
-"""Samples in, poses out: the one streaming object behind the `tracker` node and `bisn track`."""
+"""Samples in, poses out: the one streaming object behind the `tracker` node and `bisn track`.
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+`choice` picks each link's estimator from the rig, and `estimators.pipeline` runs them in their order.
+"""
 
 import numpy as np
-from vqf import VQF
 
-from bisn_core import kinematics, quaternions
 from bisn_core.health import Health, Level
 from bisn_core.poses import LinkStatus
 from bisn_core.recording import Recording
 from bisn_core.rig import Rig
-from bisn_core.units import ACCEL, GYRO, MAG
-from bisn_tracking.estimates import Estimates
+from bisn_tracking.calibration import Calibration
+from bisn_tracking.choice import Method, choose
+from bisn_tracking.estimates import Estimates, joined, no_estimates
+from bisn_tracking.estimators.faults import SHOWN_S, Faults
+from bisn_tracking.estimators.pipeline import Pipeline
+from bisn_tracking.estimators.stamps import jumps_back
+from bisn_tracking.estimators.stream import Readings
+from bisn_tracking.frames import UprightFrames
+
+_REPLAY_NS = 1_000_000_000  # time that jumps back to within this of its start is a recording that plays again
 
 
 class Tracker:
-    def __init__(self, rig: Rig, calibration: Any = None) -> None:
-        self._rig = rig
-        self._mounts = np.array([sensor.mount.link_from_sensor for sensor in rig.sensors])
-        self._filters = [VQF(1 / rig.rate_hz) for _ in rig.tree.links]
-        self._held = np.tile(quaternions.IDENTITY, (len(rig.tree.links), 1))
-        self._status = np.full(len(rig.tree.links), LinkStatus.STALE)
+    """Gravity, orientation and position of each link of a rig, from its raw samples.
+
+    Raises BisnError for a rig with an array that cannot give gravity.
+    """
+
+    def __init__(self, rig: Rig, calibration: Calibration | None = None) -> None:
+        self._calibration = calibration
+        self._frames = UprightFrames(calibration.applied_to(rig) if calibration else rig)
+        self._rig = self._frames.rig
+        self._choices = choose(self._rig)
+        self._faults = Faults()
+        self._pipeline = self._new_pipeline()
+        self._first_ns: int | None = None
+        self._last_ns: int | None = None
+        self._newest: Estimates | None = None
 
     def update(self, block: Recording) -> Estimates:
-        """One row of estimates for each row of samples, however the stream is cut into blocks."""
-        rig, tree, rows = self._rig, self._rig.tree, len(block)
-        raw = block.for_sensors(rig.sensor_names).values.reshape(rows, len(rig.sensors), 3, 3)
-        values = quaternions.rotate(self._mounts[:, None], raw).reshape(rows, len(rig.sensors), 9)
-        shape = rows, len(tree.links)
-        orientation, status = np.zeros((*shape, 4)), np.zeros(shape, np.uint8)
-        force, rate = np.full((*shape, 3), np.nan), np.full((*shape, 3), np.nan)
-        for link, name in enumerate(tree.names):
-            if not (sensors := rig.sensors_on(name)):
-                parent = tree.parents[link]
-                orientation[:, link] = orientation[:, parent] if parent >= 0 else quaternions.IDENTITY
-                stale = parent >= 0 and status[:, parent] == LinkStatus.STALE
-                status[:, link] = np.where(stale, LinkStatus.STALE, LinkStatus.FOLLOWS)
-                continue
-            first, channels = values[:, sensors[0]], rig.sensors[sensors[0]].channels
-            force[:, link], rate[:, link] = first[:, ACCEL], first[:, GYRO]
-            if len(sensors) > 1:  # Q = A P⁺, whose first column is the specific force at the joint
-                layout = np.array([(1, *(rig.sensors[s].position_m or (0, 0, 0))) for s in sensors])
-                force[:, link] = (values[:, sensors, ACCEL] * np.linalg.pinv(layout)[0][:, None]).sum(1)
-            good = np.isfinite(force[:, link]).all(1) & np.isfinite(first[:, rig.sensors[sensors[0]].columns]).all(1)
-            found = quaternions.between(force[good, link], (0, 0, 1))
-            if "gyro" in channels and good.any():
-                field = np.ascontiguousarray(first[good, MAG]) if "mag" in channels else None
-                output = self._filters[link].updateBatch(rate[good, link], force[good, link], field)
-                found = output["quat6D" if field is None else "quat9D"]
-            orientation[:, link] = np.vstack([self._held[link], found])[np.cumsum(good)]
-            status[:, link] = np.where(good, LinkStatus.MEASURED, LinkStatus.STALE)
-        if rows:
-            self._held, self._status = orientation[-1], status[-1]
-        return Estimates(
-            tree.names,
-            block.time_ns,
-            orientation,
-            kinematics.link_positions(tree, orientation),
-            kinematics.gravity_in(orientation),
-            status,
-            force,
-            rate,
-            np.full_like(rate, np.nan),
-            np.full_like(rate, np.nan),
-            np.full(shape, np.nan),
-            np.full(shape, np.nan),
-            np.zeros(shape, bool),
-            np.zeros(shape, bool),
-        )
+        """One row of estimates for each row of samples, the same however the stream is cut into blocks."""
+        pieces = [estimates for _, estimates in self._track(block)]
+        return self._frames.restored(joined(pieces) if pieces else no_estimates(self._rig.tree.names))
 
     def reset_heading(self) -> None:
-        """From the next sample on, the body stands at the origin and faces +x."""
-        for fusion in self._filters:
-            fusion.resetState()
+        """From the next sample on, the body is at the origin, faces +x, and no joint is twisted."""
+        self._pipeline.headings.recentre(off_north=True)
+        self._pipeline.placement.recentre()
 
     def health(self) -> list[Health]:
-        return [
-            Health(name, Level.STALE if status == LinkStatus.STALE else Level.OK, LinkStatus(status).name.lower())
-            for name, status in zip(self._rig.tree.names, self._status.tolist(), strict=True)
-        ]
+        """Each link that has sensors, and the faults of the last five seconds of samples."""
+        entries = {c.name: self._link_health(i) for i, c in enumerate(self._choices) if c.method is not Method.FOLLOWS}
+        for fault in self._faults.report(SHOWN_S):
+            if link := entries.get(fault.subject):  # a sensor may have its link's name
+                message = f"{link.message}; {fault.message}" if link.level else fault.message
+                fault = Health(fault.subject, max(link.level, fault.level), message, {**link.values, **fault.values})
+            entries[fault.subject] = fault
+        return list(entries.values())
 
+    def problems(self) -> list[Health]:
+        """Every fault of the input so far. The values say when, in seconds of samples."""
+        return self._faults.report()
 
-def smooth(rig: Rig, blocks: Iterable[Recording], calibration: Any = None) -> Iterator[Estimates]:
-    """One row of estimates for each row of samples, in blocks that need not be those that came in."""
-    return map(Tracker(rig, calibration).update, blocks)
+    def _track(self, block: Recording) -> list[tuple[Readings, Estimates]]:
+        """In upright frames, and in pieces that end at each review and before each jump back."""
+        block, pieces, start = block.for_sensors(self._rig.sensor_names), [], 0
+        if not len(block):
+            return []
+        if self._first_ns is None:
+            self._first_ns = int(block.time_ns[0])
+        jumps = jumps_back(block.time_ns, self._last_ns)
+        while start < len(block):
+            if jumps and jumps[0] == start:
+                self._start_anew(int(block.time_ns[jumps.pop(0)]) - self._first_ns)
+            end = min(start + self._pipeline.rows_to_review, jumps[0] if jumps else len(block))
+            self._faults.now_s += (end - start) / self._rig.rate_hz
+            pieces.append(self._pipeline.update(block[start:end]))
+            start = end
+        self._last_ns, self._newest = int(block.time_ns[-1]), pieces[-1][1]
+        return pieces
+
+    def _new_pipeline(self) -> Pipeline:
+        return Pipeline(self._rig, self._choices, self._calibration, self._faults)
+
+    def _start_anew(self, since_first_ns: int) -> None:
+        """After a step of the clock the body need not be standing, so the mounts are kept."""
+        self._faults.note("time", "jump back", Level.WARN, "time jumped back, so tracking started anew")
+        mounts, self._pipeline = self._pipeline.mounts, self._new_pipeline()
+        if abs(since_first_ns) > _REPLAY_NS:
+            self._pipeline.adopt(mounts)
+
+    def _link_health(self, link: int) -> Health:
+        choice, newest = self._choices[link], self._newest
+        values: dict[str, object] = {"estimator": choice.method.value}
+        if newest is None:
+            return Health(choice.name, Level.STALE, "no samples yet", values)
+        if newest.status[-1, link] == LinkStatus.STALE:
+            return Health(choice.name, Level.STALE, "stale: its sensors give nothing usable", values)
+        known, disturbed = bool(newest.heading_known[-1, link]), bool(newest.field_disturbed[-1, link])
+        error_deg = round(float(np.degrees(np.sqrt(newest.orientation_variance[-1, link, 0]))), 2)
+        values |= {"tilt_error_deg": error_deg, "heading_known": known, "field_disturbed": disturbed}
+        if disturbed:
+            return Health(choice.name, Level.WARN, "the magnetic field is disturbed", values)
+        return Health(choice.name, Level.OK, "measured" if known else "measured; heading unknown", values)

@@ -1,0 +1,161 @@
+"""The stages in their order, over one stretch of time that runs forward."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bisn_core import quaternions
+from bisn_core.arrays import Floats
+from bisn_core.poses import LinkStatus
+from bisn_core.recording import Recording
+from bisn_core.rig import Rig
+from bisn_core.units import GYRO, G
+from bisn_tracking.calibration import Calibration
+from bisn_tracking.choice import Choice, Method
+from bisn_tracking.estimates import Estimates
+from bisn_tracking.estimators.chains import Chains
+from bisn_tracking.estimators.faults import Faults
+from bisn_tracking.estimators.floor import Placement
+from bisn_tracking.estimators.heading import UNKNOWN_HEADING, Headings
+from bisn_tracking.estimators.inertial import Inertial
+from bisn_tracking.estimators.links import LinkReader
+from bisn_tracking.estimators.rotations import lengths, matrices
+from bisn_tracking.estimators.screening import Screen
+from bisn_tracking.estimators.stamps import Clock
+from bisn_tracking.estimators.standing import Mounts
+from bisn_tracking.estimators.stream import STEPS_PER_SPAN, Backlog, Hold, Readings, Solution, row_mean, rows_per_step
+from bisn_tracking.estimators.tilt import Tilt
+
+_DEVICE_ERROR = np.radians(1)
+
+
+class Pipeline:
+    def __init__(self, rig: Rig, choices: list[Choice], calibration: Calibration | None, faults: Faults) -> None:
+        self._rig, self._choices, self._calibration = rig, choices, calibration
+        self._clock = Clock(rig.rate_hz, faults)
+        self._screen = Screen(rig, faults)
+        self.mounts = Mounts(rig, faults)
+        self._reader = LinkReader(rig, choices, faults)
+        self.inertial = Inertial(rig, choices, self._reader.rate_variance, faults)
+        self._tilt = Tilt(rig, choices)
+        self._chains = Chains(rig, choices, self._reader.rate_variance, faults)
+        self.headings = Headings(rig, choices)
+
+        self._follows = np.array([choice.method is Method.FOLLOWS for choice in choices])
+        self._sources: list[int] = []  # the link that each one moves with: itself, or its nearest measured ancestor
+        for link, choice in enumerate(choices):
+            self._sources.append(self._sources[choice.parent] if self._follows[link] and choice.parent >= 0 else link)
+        self._followers = np.flatnonzero(np.array(self._sources) != np.arange(len(choices)))
+        self._usual_status = np.where(self._follows, LinkStatus.FOLLOWS, LinkStatus.MEASURED).astype(np.uint8)
+        self._on_link = np.array([[s in choice.sensors for s in range(len(rig.sensors))] for choice in choices])
+        self.placement = Placement(rig, choices, self._sources)
+        self._tilts, self._orientations = (Hold(np.tile(quaternions.IDENTITY, (len(choices), 1))) for _ in range(2))
+
+        self._span_rows = self.rows_to_review = STEPS_PER_SPAN * rows_per_step(rig.rate_hz)
+        self._upward_force = Backlog()
+        self._sets_headings = rig.calibration.window_s if rig.calibration else None
+
+    def adopt(self, mounts: Mounts, rate_sign: float = 1.0) -> None:
+        """Use mounts and biases that have been refined before, and do without the standing window."""
+        self.mounts.adopt(mounts, rate_sign)
+        self.headings.settle(self._on_link @ mounts.bias_known)
+        self._sets_headings = None
+
+    def update(self, block: Recording) -> tuple[Readings, Estimates]:
+        """For at least one row, and at most `rows_to_review`."""
+        readings = self.read(block)
+        solution = Solution(readings)
+        if len(self.inertial.links):
+            self.inertial.update(readings, solution)
+        if len(self._tilt.links):
+            self._tilt.update(readings, solution)
+        if readings.given is not None:
+            _take_given(readings.given, solution)
+        self._chains.update(readings, solution)
+        solution.fresh |= self._follows
+        solution.orientation = self._tilts(solution.orientation, solution.fresh)[1:]
+        self.headings.update(readings, solution)
+        estimates = self._estimates(block, readings, solution)
+        self.rows_to_review -= len(block)
+        if not self.rows_to_review:
+            self._review(float(readings.clock_s[-1]))
+        return readings, estimates
+
+    def read(self, block: Recording) -> Readings:
+        clock_s = self._clock.advance(block.time_ns)
+        values, clipped = self._screen.update(block)
+        if self._calibration:
+            values = self._calibration.corrected(replace(block, values=values)).values
+        values, given = self.mounts.update(clock_s, values, _usable_orientations(block))
+        return self._reader.update(clock_s, values, clipped, given)
+
+    def _estimates(self, block: Recording, readings: Readings, solution: Solution) -> Estimates:
+        orientation, stale = self._orientations(solution.orientation, solution.fresh)[1:], ~solution.fresh
+        variance = np.empty(solution.rate.shape)
+        variance[..., :2], variance[..., 2] = solution.tilt_variance[..., None], solution.heading_variance
+        if len(self._followers):
+            orientation, stale = orientation[:, self._sources], stale[:, self._sources]
+        status = self._usual_status[None].repeat(len(block), 0)
+        if (unmeasured := stale | self._follows).any():
+            status[stale] = LinkStatus.STALE
+            variance[unmeasured], solution.heading_known[unmeasured] = UNKNOWN_HEADING, False
+        world_from_link = matrices(orientation)
+        up = world_from_link[..., 2, :]
+        if len(self.inertial.links):
+            self._upward_force.add(np.einsum("rli,rli->rl", matrices(solution.orientation)[..., 2, :], readings.force))
+        return Estimates(
+            self._rig.tree.names,
+            block.time_ns,
+            orientation,
+            self.placement.update(world_from_link, solution.rate, stale, devices=readings.given is not None),
+            -G * up,
+            status,
+            readings.force.copy(),
+            solution.rate.copy(),
+            readings.spin,
+            variance,
+            readings.force_variance,
+            self._reader.rate_variance[None].repeat(len(block), 0),
+            solution.heading_known,
+            solution.field_disturbed,
+        )
+
+    def _review(self, now_s: float) -> None:
+        """Everything that is learnt, is learnt here."""
+        self.rows_to_review = self._span_rows
+        self._clock.review()
+        period_s = self._clock.period_s
+        self._reader.review()
+        self._chains.review(period_s)
+        self.headings.review(now_s, self._span_rows * period_s)
+        if self._upward_force:
+            self.inertial.review(period_s, row_mean(self._upward_force.take()[0]))
+        if (changed := self._screen.review(period_s)).any():
+            self.inertial.restart(self._on_link @ changed)
+            self._chains.restart(self._on_link @ changed)
+        if (new_from_old := self.mounts.review(now_s + period_s * 1.001)) is not None:
+            turns = self._on_link @ (new_from_old * np.sign(new_from_old[:, :1])) + 1e-12 * quaternions.IDENTITY
+            bias_removed = self._on_link @ self.mounts.bias_known
+            self.inertial.remount(turns / lengths(turns)[:, None], bias_removed)
+            self._chains.restart(self._on_link.any(1))
+            self.headings.settle(bias_removed)
+        if self._sets_headings and now_s >= self._sets_headings[0]:
+            if now_s <= self._sets_headings[1] + 0.25:
+                self.headings.recentre(off_north=False)
+                self.placement.recentre()
+            else:
+                self._sets_headings = None
+
+
+def _usable_orientations(block: Recording) -> Floats | None:
+    """The devices' own, as unit quaternions, for the sensors that give no rate; NaN elsewhere."""
+    if block.orientations is None:
+        return None
+    size = lengths(block.orientations)
+    usable = (np.abs(size - 1) < 0.5) & np.isnan(block.values[..., GYRO]).all(-1)
+    return block.orientations / np.where(usable, size, np.nan)[..., None]
+
+
+def _take_given(given: Floats, solution: Solution) -> None:
+    rows = np.isfinite(given[..., 0]) & ~(solution.fresh & np.isfinite(solution.rate[..., 0]))
+    solution.orientation[rows], solution.tilt_variance[rows], solution.fresh[rows] = given[rows], _DEVICE_ERROR**2, True
