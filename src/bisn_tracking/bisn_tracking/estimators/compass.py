@@ -104,7 +104,7 @@ class Compass:
         speed = speed.mean(0)
         steps = step_means(field - self._lag_s[:, None] * sweep)
         shape = _shape(steps)
-        heard = np.isfinite(shape[..., 0]).any(0)
+        heard = np.isfinite(shape[..., 0]).sum(0) > 0
         clean, anomaly = self._judge(shape, heard, speed, span_s)
         self._learn_lag(field, sweep, clean)
 
@@ -132,7 +132,7 @@ class Compass:
         self._angle[anew] = seen[anew]
         self._forget(anew, 0, variance[anew])
         self._locked |= first | (anew & ~self._steady)
-        self._drift[still := resting.all(0)] = 0
+        self._drift[still := resting.min(0)] = 0
         self._forget(still, 1, _RESTING_DRIFT**2)
         self._disturbed = np.where(heard, ~clean, self._disturbed)
         self._predict(span_s / 2, speed)

@@ -56,7 +56,7 @@ class Placement:
             shift = np.zeros((len(rate), 3))
             shift[:, 2] = -heights.min(1)
             if self._thighs_turn or devices:  # accelerometers alone cannot tell a step from a jolt
-                shift[:, :2] = self._travelled(points[..., :2], heights, rate, ~stale[:, self._legs].any(1))
+                shift[:, :2] = self._travelled(points[..., :2], heights, rate, ~stale[:, self._legs].max(1))
             origins += self._paths[:, :1] * shift[:, None]
         return origins
 

@@ -212,4 +212,4 @@ class Fusion:
         self._doubted_spans = _CALM_SPANS if failed else max(self._doubted_spans - 1, 0)
         if failed:
             self.restart()
-        return failed and np.isfinite(misfits).all()
+        return failed and bool(np.isfinite(misfits).all())

@@ -113,7 +113,7 @@ class Inertial:
             orientation[i, rows], bias[i, rows] = found["quat6D"], found["bias"]
             resting[i, rows] = found["restDetected"]
 
-        for i, plain in enumerate((good & ~restart).all(0).tolist()):
+        for i, plain in enumerate((good & ~restart).min(0).tolist()):
             if plain:
                 run(i, slice(None))
                 continue

@@ -137,7 +137,7 @@ class Pipeline:
             turns = self._on_link @ (new_from_old * np.sign(new_from_old[:, :1])) + 1e-12 * quaternions.IDENTITY
             bias_removed = self._on_link @ self.mounts.bias_known
             self.inertial.remount(turns / lengths(turns)[:, None], bias_removed)
-            self._chains.restart(self._on_link.any(1))
+            self._chains.restart(self._on_link.max(1))
             self.headings.settle(bias_removed)
         if self._sets_headings and now_s >= self._sets_headings[0]:
             if now_s <= self._sets_headings[1] + 0.25:
