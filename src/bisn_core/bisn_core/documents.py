@@ -3,19 +3,24 @@
 import re
 import typing
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
 import yaml
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+from pydantic_core import ErrorDetails
 
 from bisn_core.errors import BisnError
-from bisn_core.files import StrPath, read_text, written_whole
-from bisn_core.names import suggestion
+from bisn_core.files import SAVE_AS_UTF8, UNREADABLE, StrPath, read_text, written_whole
+from bisn_core.names import name_key, suggestion
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 100_000  # after aliases are expanded
+_MAX_RESPELLED = 2000
+_DECIMAL = re.compile(r"[-+−]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 
 Place = tuple[str | int, ...]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
@@ -54,15 +59,22 @@ def load_document(path: StrPath, model: type[S], *, version: int) -> S:
 
 def parse_document(text: str, model: type[S], *, version: int, source: str, folder: Path | None = None) -> S:
     lines: dict[Place, int] = {}
+    tried: set[tuple[Place, str]] = set()
+    # As pasted from a web page: with a code fence, and with no-break spaces.
+    text = re.sub(r"^```\w*[ \t]*(?=\r|$)", "", text.replace("\u00a0", " "), flags=re.MULTILINE)
     data = _plain(_compose(text, source), (), lines, source)
     if not isinstance(data, dict):
         raise BisnError(f"{source}: expected lines of `key: value`")
-    if re.fullmatch(r"\d{1,9}", str(data.get("version"))) and int(data["version"]) > version:
-        raise BisnError(f"{source}: is version {data['version']}, and this BISN reads up to {version}; update BISN")
-    try:
-        return model.model_validate(data, context={"folder": folder or Path()})
-    except ValidationError as error:
-        raise BisnError(f"{source}, {_explain(error, model, lines)}") from None
+    stated = next((str(value) for key, value in data.items() if key.casefold() == "version"), "")
+    if re.fullmatch(r"\d{1,9}(\.\d*)?", stated) and float(stated) > version:
+        raise BisnError(f"{source}: is version {stated}, and this BISN reads up to {version}; update BISN")
+    while True:
+        try:
+            return model.model_validate(data, context={"folder": folder or Path()})
+        except ValidationError as error:
+            respelled = [_respell(data, fault, model, lines, tried) for fault in error.errors()]
+            if not any(respelled) or len(tried) > _MAX_RESPELLED:
+                raise BisnError(f"{source}, {_explain(error, model, lines)}") from None
 
 
 def document_text(document: Section) -> str:
@@ -104,13 +116,28 @@ def _plain(node: yaml.Node, place: Place, lines: dict[Place, int], source: str) 
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item, (*place, i), lines, source) for i, item in enumerate(node.value)]
     if not isinstance(node, yaml.MappingNode):
+        if UNREADABLE in node.value:
+            raise BisnError(f"{source}, line {node.start_mark.line + 1}: the text {SAVE_AS_UTF8}")
+        if re.search("[\0\ud800-\udfff]", node.value):
+            raise BisnError(f"{source}, line {node.start_mark.line + 1}: the text holds an escape that is no character")
         return node.value
     merged: dict[str, Any] = {}
     own: dict[str, Any] = {}
+    seen: set[str] = set()
+    before = None
     for key, value in node.value:
         line = key.start_mark.line + 1
-        if not isinstance(key.value, str) or key.value in own:
-            raise BisnError(f"{source}, line {line}: each key must be a name, and stand only once")
+        if not isinstance(key.value, str):
+            raise BisnError(f"{source}, line {line}: each key must be a name")
+        if node.flow_style and value.start_mark.index == value.end_mark.index:
+            if not (key.value.isdigit() and before and re.fullmatch(r"[-+]?\d+", str(own.get(before)))):
+                cure = "within { }, write `key: value` with a space, and quote text that holds a comma"
+                raise BisnError(f"{source}, line {line}: '{key.value[:60]}' has no value; {cure}")
+            own[before] += f",{key.value}"  # a decimal comma, which YAML takes for the next key
+            continue
+        if _plain(key, place, lines, source) in seen:
+            raise BisnError(f"{source}, line {line}: the key '{key.value[:60]}' stands twice")
+        seen.add(before := key.value)
         lines[(*place, key.value)] = line
         content = _plain(value, (*place, key.value), lines, source)
         if key.value == "<<":
@@ -119,6 +146,38 @@ def _plain(node: yaml.Node, place: Place, lines: dict[Place, int], source: str) 
         elif content not in ("", "~", "null") or value.style:
             own[key.value] = content
     return merged | own
+
+
+def _respell(
+    data: Any, fault: ErrorDetails, model: type[Section], lines: dict[Place, int], tried: set[tuple[Place, str]]
+) -> bool:
+    """Mend a key or a word that is only in another letter case, or a number with a decimal comma."""
+    place: Place = (*fault["loc"], *getattr(fault.get("ctx", {}).get("error"), "place", ()))
+    try:
+        holder = reduce(getitem, place[:-1], data)
+        given = holder[place[-1]]
+    except (LookupError, TypeError):
+        return False
+    if fault["type"] == "extra_forbidden":
+        key = next((key for key in _keys_at(model, place[:-1]) if name_key(key) == name_key(str(place[-1]))), None)
+        if key is None or key in holder:
+            return False
+        holder[key] = holder.pop(place[-1])
+        below = {(*place[:-1], key, *old[len(place) :]): n for old, n in lines.items() if old[: len(place)] == place}
+        lines.update(below)
+        tried.add((place, key))
+        return True
+    if not isinstance(given, str):
+        return False
+    if fault["type"] == "float_parsing" and not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", given):  # not 2,048
+        spellings = [given.replace(",", ".").replace("−", "-")] if _DECIMAL.fullmatch(given) else []
+    else:  # the words that the message offers
+        spellings = [word for word in re.findall(r"'([^']+)'", fault["msg"]) if word.casefold() == given.casefold()]
+    spelling = next((word for word in spellings if word != given and (place, word) not in tried), None)
+    if spelling is not None:
+        tried.add((place, spelling))
+        holder[place[-1]] = spelling
+    return spelling is not None
 
 
 def _explain(error: ValidationError, model: type[Section], lines: dict[Place, int]) -> str:

@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 
 def read_blocks(path: StrPath, rig: Rig | None = None) -> Iterator[Recording]:
     """Stream a recording in blocks, in bounded memory. With a rig, the sensors are the rig's, in its order."""
-    from bisn_core.formats.table import table_blocks
+    from bisn_core.formats.reader import open_recording
 
-    return table_blocks(path, rig)
+    with open_recording(path, rig) as opened:
+        yield from opened.blocks()
 
 
 def read_recording(path: StrPath, rig: Rig | None = None) -> Recording:

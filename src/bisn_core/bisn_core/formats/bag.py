@@ -3,7 +3,6 @@
 Only the storage files are read, since a recorder that is killed leaves no metadata.yaml.
 """
 
-import logging
 import re
 import shutil
 import tempfile
@@ -16,12 +15,10 @@ from bisn_core.errors import BisnError
 from bisn_core.files import StrPath
 from bisn_core.formats import mcap
 from bisn_core.formats.sheets import first_bytes
+from bisn_core.formats.streams import Warn, log_warning
 
 _SQLITE, _ZSTD = b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
 _ENDINGS = re.compile(r".*\.(mcap|db3)(\.zstd)?", re.IGNORECASE)
-
-Warn = Callable[[str], None]
-log_warning: Warn = logging.getLogger("bisn_core.formats").warning
 
 
 class BagMessage(NamedTuple):

@@ -7,7 +7,7 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -33,6 +33,11 @@ class Grid:
     header: Sequence[str]  # a name for each column
     first_line: int  # of the rows, counted from 0
     where: Mapping[int, str] = field(default_factory=dict)  # only the rows that have these cells
+
+    @property
+    def named_width(self) -> int:
+        """Up to the last column with a name, or all of them in a table without a header."""
+        return max((i + 1 for i, name in enumerate(self.header) if name), default=len(self.header))
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,9 @@ def is_remark(text: str) -> bool:
     return text.startswith(("//", "```", "# ")) or text == "#"
 
 
-def read_cells(grid: Grid, stamp: int | None, columns: Sequence[int], warn: Callable[[str], None]) -> Iterator[Cells]:
+def read_cells(
+    grid: Grid, stamp: int | None, columns: Sequence[int], warn: Callable[[str], None]
+) -> Generator[Cells, None, None]:
     """The column `stamp` as text and `columns` as numbers. No chunk is empty."""
     separator = "\t" if grid.separator == BLANKS else grid.separator
     with closing(grid.sheet.lines()) as stream:
@@ -103,8 +110,15 @@ def _at_once(
     grid: Grid, separator: str, lines: list[str], number: int, stamp: int | None, columns: Sequence[int]
 ) -> Cells | None:
     text = "".join(lines)
-    if grid.where or '"' in text or {line.count(separator) for line in lines} != {len(grid.header) - 1}:
+    widths = {line.count(separator) + 1 for line in lines}
+    if text.count(f"{separator}\n") == len(lines) and widths == {len(grid.header) + 1}:
+        widths = {len(grid.header)}
+    if grid.where or not grid.named_width <= min(widths) <= max(widths) <= len(grid.header):
         return None
+    if '"' in text:
+        if re.search(f'"[^"]*[{separator}\n]', re.sub(f'"[^"{separator}\n]*"', "", text)):
+            return None
+        lines = [line.replace('"', "") for line in lines]
     if separator != "," and "," in text:
         if "." in text:
             return None
@@ -136,7 +150,7 @@ def _one_by_one(
     warn: Callable[[str], None],
 ) -> Cells:
     place, width = grid.sheet.place, len(grid.header)
-    needed = 1 + max(i for i, name in enumerate(grid.header) if name or i in columns or i == stamp)
+    needed = max(grid.named_width, max(columns) + 1, (stamp or 0) + 1)
     numbers, rows = [], []
     reader = csv.reader((line.strip("\0\x1a") for line in lines), delimiter=separator, skipinitialspace=True)
     try:

@@ -53,8 +53,9 @@ class Sheet:
         return [cell_text(cell) for cell in split(text, separator)]
 
     def separator_of(self, line: int) -> str:
-        unquoted = re.sub(r'"[^"]*"', "", self.head[line])
-        commonest = max("\t;,|", key=unquoted.count)
+        """Tabs and semicolons count before commas, which may be decimal ones."""
+        unquoted = re.sub(r'"[^"]*"|(?<=[,;])\t', "", self.head[line])
+        commonest = max("\t;|,", key=lambda mark: min(2, unquoted.count(mark)))
         return self.separator or (commonest if commonest in unquoted else BLANKS)
 
 
