@@ -7,7 +7,7 @@ from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
 
-TOTAL_BITS = 15
+TOTAL_BITS = 14
 ESCAPE = 23  # the last symbol; a code for the excess follows it
 SCALES = 72  # scale i has σ = 2^((i - 12) / 4)
 DIRECT_SCALES = 18  # at these a symbol is a whole residual; at wider ones its low bits are sent as they are
@@ -38,7 +38,7 @@ def table(index: int, freedom: int) -> Table:
     power = (freedom + 1) // 2
     weights = [(spread**power << 40) // (spread + square) ** power for square in squares]
     weights[ESCAPE:] = [sum(weights[ESCAPE:])]
-    sizes = [2 + weight * ((1 << TOTAL_BITS) - 2 * len(weights)) // sum(weights) for weight in weights]
+    sizes = [1 + weight * ((1 << TOTAL_BITS) - len(weights)) // sum(weights) for weight in weights]
     sizes[0] += (1 << TOTAL_BITS) - sum(sizes)
     slopes = [(256 * (freedom + 1) * square) // (spread + square) for square in squares[: len(sizes)]]
     mean = sum(slope * size for slope, size in zip(slopes, sizes, strict=True)) >> TOTAL_BITS

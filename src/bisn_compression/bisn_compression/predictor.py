@@ -1,5 +1,6 @@
 """The default scheme: one node's block of counts as residuals of a linear prediction, and back."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import cache
 from operator import mul
@@ -8,10 +9,20 @@ import numpy as np
 
 from bisn_compression import residuals
 from bisn_compression.distributions import LEVEL_BITS
-from bisn_compression.model import BUILT_IN, CROSS_LAGS, LAGS, TAPS, WEIGHT_BITS, NodeParameters, own_terms
+from bisn_compression.model import (
+    BANKS,
+    CROSS_LAGS,
+    LADDER,
+    LADDER_ROWS,
+    LAGS,
+    TAPS,
+    WEIGHT_BITS,
+    NodeParameters,
+    own_terms,
+)
 from bisn_compression.packets import Reader
-from bisn_compression.residuals import AT_HIGH, AT_LOW, MISSING, MODES, Coded, key_level
-from bisn_core.arrays import Ints
+from bisn_compression.residuals import AT_HIGH, AT_LOW, MISSING, Coded, key_level
+from bisn_core.arrays import Floats, Ints
 from bisn_core.units import COUNT_MAX, COUNT_MIN, MISSING_COUNT
 
 _HALF = 1 << WEIGHT_BITS - 1
@@ -38,14 +49,20 @@ def _taps(rows: int, source_rows: int) -> Ints:
 
 
 def dense_weights(parameters: NodeParameters) -> Ints:
-    """(modes, (LAGS + 1) × channels, channels): the weights of a window of differences, its oldest row first."""
-    channels = parameters.channels
-    dense = np.zeros((MODES, LAGS + 1, channels, channels), np.int64)
-    cross = parameters.weights[..., LAGS : own_terms(channels)].reshape(MODES, channels, CROSS_LAGS + 1, channels)
-    dense[:, : CROSS_LAGS + 1] = cross.transpose(0, 2, 3, 1)
+    """(banks, channels, (LAGS + 1) × channels): the weights of a window of differences, its oldest row first."""
+    channels, weights = parameters.channels, parameters.banks()
+    dense = np.zeros((BANKS, channels, LAGS + 1, channels), np.int64)
+    dense[:, :, : CROSS_LAGS + 1] = weights[..., LAGS : own_terms(channels)].reshape(BANKS, channels, -1, channels)
     for channel in range(channels):
-        dense[:, 1:, channel, channel] += parameters.weights[:, channel, :LAGS] + BUILT_IN
-    return dense[:, ::-1].reshape(MODES, -1, channels)
+        dense[:, channel, 1:, channel] += weights[:, channel, :LAGS]
+    return dense[:, :, ::-1].reshape(BANKS, channels, -1)
+
+
+def ladder_banks(differences: Ints | Floats) -> Ints:
+    """The bank of each row of a block that is not calm. `differences` starts LAGS rows before the block."""
+    sums = np.abs(differences[LAGS - LADDER_ROWS - 1 : -1]).sum(1).cumsum()
+    activity = (sums[LADDER_ROWS:] - sums[:-LADDER_ROWS]) / (LADDER_ROWS * differences.shape[1])
+    return 1 + np.searchsorted(LADDER, activity)
 
 
 class Overheard:
@@ -79,12 +96,15 @@ class Predictor(Overheard):
         self._limits = [triple for triple in parameters.triples for _ in range(3)]
         self._has_steps = bool((self._steps > 1).any())
         self._own = dense_weights(parameters)
-        self._past = np.ascontiguousarray(self._own[:, : -self.channels].transpose(0, 2, 1))
+        self._past = list(np.ascontiguousarray(self._own[..., : -self.channels]))
         self._present = [
-            [weights if any(weights) else [] for weights in mode[-self.channels :].T.tolist()] for mode in self._own
+            [weights if any(weights) else [] for weights in bank] for bank in self._own[..., -self.channels :].tolist()
         ]
+        self._ladder = [LADDER_ROWS * self.channels * rung for rung in LADDER]
         ends = np.cumsum([own_terms(self.channels), *(len(TAPS) * source.channels for source in parameters.sources)])
-        self._overheard = [part.transpose(0, 2, 1).copy() for part in np.split(parameters.weights, ends, 2)[1:-1]]
+        # Floats are quicker to multiply, and hold these sums exactly.
+        by_source = np.split(parameters.banks().reshape(BANKS * self.channels, -1).T, ends)[1:-1]
+        self._overheard = [weights.astype(float) for weights in by_source]
 
     def write(
         self, counts: Ints, before: Coded | None, heard: Sequence[Coded | None], latest: Coded | None
@@ -104,8 +124,10 @@ class Predictor(Overheard):
 
         rows = len(counts)
         activity = 4 * int(np.abs(differences[LAGS:]).sum())
-        mode = sum(activity > limit * (rows - (not before)) * self.channels for limit in self._parameters.thresholds)
-        sums = differences[_windows(rows)].reshape(rows, -1) @ self._own[mode] + self._from_sources(heard, mode, rows)
+        calm = activity <= self._parameters.calm_limit * (rows - (not before)) * self.channels
+        banks = np.zeros(rows, int) if calm else ladder_banks(differences)
+        sums = (self._own[banks] @ differences[_windows(rows)].reshape(rows, -1, 1))[..., 0]
+        sums += self._from_sources(heard, rows)[np.arange(rows), banks] if any(heard) else _HALF
         predicted = earlier + (sums >> WEIGHT_BITS)
         if self._has_steps and not ignores_steps:
             cells = (values + self._steps // 2) // self._steps - (predicted + self._steps // 2) // self._steps
@@ -118,35 +140,37 @@ class Predictor(Overheard):
             cells[missing], cells[at_low], cells[at_high] = MISSING, AT_LOW, AT_HIGH
 
         first_row = [] if before else values[0].tolist()
-        levels = before.levels if before else _first_levels(cells, mode, latest)
-        coded = Coded(mode, ignores_steps, cells.tolist(), first_row, levels, has_missing, has_clipped)
+        levels = before.levels if before else _first_levels(cells, calm, latest)
+        coded = Coded(calm, ignores_steps, cells.tolist(), first_row, levels, has_missing, has_clipped)
         coded.last, coded.history = values[-1].tolist(), differences[-LAGS:]
         coded.counts = np.where(missing, MISSING_COUNT, values) if has_missing else values
-        return residuals.write(coded, before, self._rows, self._boosts(heard)), coded
+        return residuals.write(coded, before, self._rows), coded
 
     def read(self, body: bytes, before: Coded | None, heard: Sequence[Coded | None]) -> tuple[Coded, int]:
-        coded, size = residuals.read(body, self.channels, before, self._rows, self._boosts(heard))
+        coded, size = residuals.read(body, self.channels, before, self._rows)
         rows, channels = len(coded.cells), self.channels
         differences = np.zeros((LAGS + rows) * channels, np.int64)
         window = LAGS * channels
         if before:
             differences[:window] = self._history(before).ravel()
-        past, present = self._past[coded.mode], self._present[coded.mode]
-        offsets = self._from_sources(heard, coded.mode, rows).tolist()
+        offsets = self._from_sources(heard, rows) if any(heard) else None
+        sizes = [0] * LADDER_ROWS
+        if before and not coded.calm:
+            sizes = np.abs(self._history(before)[-LADDER_ROWS:]).sum(1).tolist()
         simple = not (coded.has_missing or coded.has_clipped or (self._has_steps and not coded.ignores_steps))
         last = before.last if before else coded.first_row
         values = [] if before else [last]
         for at in range(len(values), rows):
             start = at * channels
-            sums = past.dot(differences[start : start + window]).tolist()
+            bank = 0 if coded.calm else 1 + bisect_left(self._ladder, sum(sizes[-LADDER_ROWS:]))
+            sums = self._past[bank].dot(differences[start : start + window])
+            sums += _HALF if offsets is None else offsets[at, bank]
             row: list[int] = []
             changes: list[int] = []
-            for previous, total, offset, weights, cell in zip(
-                last, sums, offsets[at], present, coded.cells[at], strict=False
-            ):
+            for previous, total, weights, cell in zip(last, sums.tolist(), self._present[bank], coded.cells[at]):  # noqa: B905
                 if weights:
                     total += sum(map(mul, weights, changes))
-                predicted = previous + (total + offset >> WEIGHT_BITS)
+                predicted = previous + (total >> WEIGHT_BITS)
                 if simple:
                     value = (predicted + cell + 0x8000 & 0xFFFF) - 0x8000
                 else:
@@ -154,6 +178,7 @@ class Predictor(Overheard):
                 row.append(value)
                 changes.append(value - previous)
             differences[start + window : start + window + channels] = changes
+            sizes.append(sum(map(abs, changes)))
             values.append(last := row)
         coded.last, coded.history = last, differences[-window:].reshape(LAGS, channels)
         coded.counts = np.array(values, np.int32)
@@ -183,27 +208,18 @@ class Predictor(Overheard):
     def _history(self, before: Coded | None) -> Ints:
         return before.history if before and before.history is not None else np.zeros((LAGS, self.channels), np.int64)
 
-    def _from_sources(self, heard: Sequence[Coded | None], mode: int, rows: int) -> Ints:
-        """(rows, channels): the sources' part of each prediction, with the half that rounds it."""
-        sums = np.full((rows, self.channels), _HALF)
-        for source, weights in zip(heard, self._overheard, strict=True):
-            if source:
-                padded = np.concatenate([source.residuals, source.residuals[:1] * 0])
-                sums += padded[_taps(rows, len(padded) - 1)].reshape(rows, -1) @ weights[mode]
-        return sums
-
-    def _boosts(self, heard: Sequence[Coded | None]) -> list[int]:
-        boosts: list[int] = []
-        for source, (_, _, boost) in zip(heard, self._parameters.sources, strict=True):
-            if source and boost:
-                boosts += [0] * (len(source.drifts) - len(boosts))
-                for at, drift in enumerate(source.drifts):
-                    boosts[at] += drift * boost >> 4
-        return boosts
+    def _from_sources(self, heard: Sequence[Coded | None], rows: int) -> Ints:
+        """(rows, banks, channels): the sources' part of each prediction, with the half that rounds it."""
+        sums = sum(
+            source.residuals[_taps(rows, len(source.cells))].reshape(rows, -1) @ weights
+            for source, weights in zip(heard, self._overheard, strict=True)
+            if source
+        )
+        return np.array(sums + _HALF, np.int64).reshape(rows, BANKS, -1)
 
 
-def _first_levels(cells: Ints, mode: int, latest: Coded | None) -> list[int]:
-    if latest and (latest.mode == mode or len(cells) < _ROWS_TO_JUDGE):
+def _first_levels(cells: Ints, calm: bool, latest: Coded | None) -> list[int]:
+    if latest and (latest.calm == calm or len(cells) < _ROWS_TO_JUDGE):
         halves = [level + (1 << LEVEL_BITS - 1) >> LEVEL_BITS + 1 for level in latest.levels]
     elif len(cells) < _ROWS_TO_JUDGE:
         halves = [_UNKNOWN_SCALE] * cells.shape[1]

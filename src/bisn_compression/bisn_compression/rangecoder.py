@@ -1,10 +1,10 @@
-"""A 32-bit range coder whose output tells its own length."""
+"""A range coder whose output tells its own length. Its span stays below 2^30, where Python's integers are quick."""
 
 from bisn_core.errors import BisnError
 from bisn_core.payloads import KEY
 
-LEAST_SPAN = 1 << 24
-_FIRST_SPAN = KEY << 24  # so that coded data never starts with one of the first bytes that have a meaning
+LEAST_SPAN = 1 << 22
+_FIRST_SPAN = KEY << 16  # so that coded data never starts with one of the first bytes that have a meaning
 
 
 def _closing(low: int, span: int) -> tuple[int, int]:
@@ -15,7 +15,7 @@ def _closing(low: int, span: int) -> tuple[int, int]:
 
 class RangeWriter:
     def __init__(self) -> None:
-        self.low, self.span, self.shifted = 0, _FIRST_SPAN, 0
+        self.low, self.span, self.shifted = 0, _FIRST_SPAN, -1
 
     def _narrow(self, start: int, span: int) -> None:
         self.low, self.span = self.low + start, span
@@ -46,7 +46,7 @@ class RangeReader:
     """Raises IndexError if it runs off the end of its data."""
 
     def __init__(self, data: bytes) -> None:
-        self.data = data + bytes(4)
+        self.data = bytes(1) + data + bytes(4)
         self.code, self.span, self.at = int.from_bytes(self.data[:4]), _FIRST_SPAN, 4
 
     def _narrow(self, start: int, span: int) -> None:
@@ -79,4 +79,4 @@ class RangeReader:
     def finish(self) -> int:
         """The number of bytes that the writer made."""
         low = int.from_bytes(self.data[self.at - 4 : self.at]) - self.code
-        return self.at - 4 + _closing(low, self.span)[1]
+        return self.at - 5 + _closing(low, self.span)[1]

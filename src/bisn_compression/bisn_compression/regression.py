@@ -13,16 +13,17 @@ _PLACE_BITS = 3  # to say which term a weight belongs to
 
 
 def worthwhile_weights(grams: Floats, moments: Floats, price: float) -> Ints:
-    """(fits, terms) fixed-point weights that minimise the residuals' bits plus `price` times their own.
+    """(..., terms) fixed-point weights that minimise the residuals' bits plus `price` times their own.
 
-    `grams` (fits, terms, terms) and `moments` (fits, terms) are the normal equations, in units of the noise, with
+    `grams` (..., terms, terms) and `moments` (..., terms) are the normal equations, in units of the noise, with
     the most useful terms first. The last term is rounded first, and those before it make up for the error.
     """
-    lower = np.linalg.cholesky(grams)
-    left = np.linalg.solve(lower, moments[..., None]).repeat(len(_STEPS), 2)  # (fits, terms, steps)
+    terms = moments.shape[-1]
+    lower = np.linalg.cholesky(grams.reshape(-1, terms, terms))
+    left = np.linalg.solve(lower, moments.reshape(-1, terms, 1)).repeat(len(_STEPS), 2)  # (fits, terms, steps)
     lower = lower / (1 << WEIGHT_BITS)
-    weights, bits = np.zeros(left.shape, np.int64), np.zeros((len(grams), len(_STEPS)))
-    for term in reversed(range(grams.shape[1])):
+    weights, bits = np.zeros(left.shape, np.int64), np.zeros((len(lower), len(_STEPS)))
+    for term in reversed(range(terms)):
         unit, wanted = lower[:, term, term, None] * _STEPS, left[:, term]
         nearest = np.rint(wanted / unit).clip(-(MAX_WEIGHT // _STEPS), MAX_WEIGHT // _STEPS)
         own_bits = _PLACE_BITS + 2 * np.floor(np.log2(2 * np.abs(nearest) + 3)) - 1
@@ -31,4 +32,4 @@ def worthwhile_weights(grams: Floats, moments: Floats, price: float) -> Ints:
         weights[:, term] = nearest * (kept < dropped) * _STEPS
         bits += np.minimum(kept, dropped)
         left[:, :term] -= lower[:, term, :term, None] * weights[:, term, None]
-    return np.take_along_axis(weights, bits.argmin(1)[:, None, None], 2)[..., 0]
+    return np.take_along_axis(weights, bits.argmin(1)[:, None, None], 2).reshape(moments.shape)

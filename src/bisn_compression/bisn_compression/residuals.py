@@ -6,7 +6,6 @@ samples: it predicts from the residuals, which are all that is new in them.
 
 import itertools
 from bisect import bisect_right
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,32 +14,28 @@ import numpy as np
 from bisn_compression.bits import folded, unfolded
 from bisn_compression.distributions import CALM, ESCAPE, LEVEL_BITS, MOVING, SCALES, TOP_LEVEL, TOTAL_BITS, by_scale
 from bisn_compression.rangecoder import LEAST_SPAN, RangeReader, RangeWriter
-from bisn_core.arrays import Ints
+from bisn_core.arrays import Floats, Ints
 from bisn_core.errors import BisnError
-
-MODES = 3  # calm, mild and lively
-PROFILES = (CALM, MOVING, MOVING)
 
 # Cells that have no residual. Residuals are int16, so all are below these.
 MISSING, AT_LOW, AT_HIGH = 1 << 16, (1 << 16) + 1, (1 << 16) + 2
 
 # The chances of flags, in 256ths. A pair is indexed by the flag before.
-_UNUSUAL, _NEW_MODE, _CHANNEL_MARKED, _OTHER_SIDE = 1, 48, 72, 24
-_ANY_MISSING, _ANY_CLIPPED, _CELL_MARKED = (1, 192), (6, 140), (44, 180)
+_UNUSUAL, _CALM_AT_KEY, _CHANNEL_MARKED, _OTHER_SIDE = 1, 128, 72, 24
+_CALM, _ANY_MISSING, _ANY_CLIPPED, _CELL_MARKED = (12, 240), (1, 192), (6, 140), (44, 180)
 
 
 @dataclass
 class Coded:
     """All that a payload says, and what the next block's coding starts from."""
 
-    mode: int
+    calm: bool  # the sensor shows little but its noise
     ignores_steps: bool
     cells: list[list[int]]  # (rows, channels): residuals and marks. A key block's first row is 0 or MISSING
     first_row: list[int]  # the values that a key block starts with; empty otherwise
     levels: list[int]  # for each channel, log2 of the residuals' scale: at the start, and once coded at the end
     has_missing: bool = False
     has_clipped: bool = False
-    drifts: list[int] = field(default_factory=list)  # the change of the common level in each row
 
     # What a node that overhears or decodes the block knows beyond that.
     counts: Ints | None = None
@@ -48,8 +43,9 @@ class Coded:
     history: Ints | None = None
 
     @cached_property
-    def residuals(self) -> Ints:
-        cells = np.array(self.cells)
+    def residuals(self) -> Floats:
+        """With 0 for each mark, and a row of zeros after the last."""
+        cells = np.array([*self.cells, [0] * len(self.levels)], float)
         return cells * (cells < MISSING) if self.has_missing or self.has_clipped else cells
 
 
@@ -58,17 +54,14 @@ def key_level(half_octaves: int) -> int:
     return (4 * half_octaves + 1) << LEVEL_BITS - 1
 
 
-def write(coded: Coded, before: Coded | None, usual_rows: int, boosts: Sequence[int]) -> bytes:
-    """`boosts` raise the common level ahead of each row. Moves `coded.levels` on to the block's end."""
+def write(coded: Coded, before: Coded | None, usual_rows: int) -> bytes:
+    """Moves `coded.levels` on to the block's end."""
     out, rows = RangeWriter(), len(coded.cells)
     unusual = rows != usual_rows or coded.ignores_steps
     out.flag(unusual, _UNUSUAL)
     if unusual:
         out.put(2 * (rows - 1) + coded.ignores_steps, 7)
-    turn = (coded.mode - (before.mode if before else 0)) % MODES
-    out.flag(turn > 0, _NEW_MODE if before else 128)
-    if turn:
-        out.put(turn - 1, 1)
+    out.flag(coded.calm, _CALM[before.calm] if before else _CALM_AT_KEY)
     out.flag(coded.has_missing, _ANY_MISSING[bool(before and before.has_missing)])
     if coded.has_missing:
         _write_marks(out, coded.cells, clipped=False)
@@ -77,22 +70,18 @@ def write(coded: Coded, before: Coded | None, usual_rows: int, boosts: Sequence[
         _write_marks(out, coded.cells, clipped=True)
     if not before:
         _write_key(out, coded)
-    _write_cells(out, coded, boosts)
+    _write_cells(out, coded)
     return out.finish()
 
 
-def read(
-    data: bytes, channels: int, before: Coded | None, usual_rows: int, boosts: Sequence[int] = ()
-) -> tuple[Coded, int]:
+def read(data: bytes, channels: int, before: Coded | None, usual_rows: int) -> tuple[Coded, int]:
     """The block that `data` starts with, and its size in bytes."""
     try:
         source = RangeReader(data)
         rows, ignores_steps = divmod(source.take(7) + 2, 2) if source.flag(_UNUSUAL) else (usual_rows, 0)
-        mode = before.mode if before else 0
-        if source.flag(_NEW_MODE if before else 128):
-            mode = (mode + 1 + source.take(1)) % MODES
+        calm = source.flag(_CALM[before.calm] if before else _CALM_AT_KEY)
         cells = [[0] * channels for _ in range(rows)]
-        coded = Coded(mode, bool(ignores_steps), cells, [], before.levels if before else [])
+        coded = Coded(calm, bool(ignores_steps), cells, [], before.levels if before else [])
         if source.flag(_ANY_MISSING[bool(before and before.has_missing)]):
             coded.has_missing = True
             _read_marks(source, cells, clipped=False)
@@ -101,7 +90,7 @@ def read(
             _read_marks(source, cells, clipped=True)
         if not before:
             _read_key(source, coded)
-        _read_cells(source, coded, boosts)
+        _read_cells(source, coded)
         return coded, source.finish()
     except IndexError:
         raise BisnError("not a coded block") from None
@@ -159,13 +148,11 @@ def _read_key(source: RangeReader, coded: Coded) -> None:
 # These two loops are where the time goes, so the range coder's steps are written out in them.
 
 
-def _write_cells(out: RangeWriter, coded: Coded, boosts: Sequence[int]) -> None:
-    tables, levels, common = by_scale(PROFILES[coded.mode]), list(coded.levels), 0
+def _write_cells(out: RangeWriter, coded: Coded) -> None:
+    tables, levels, common = by_scale(CALM if coded.calm else MOVING), list(coded.levels), 0
     low, span, shifted = out.low, out.span, out.shifted
-    coded.drifts = [0] * len(coded.cells)
-    for at in range(bool(coded.first_row), len(coded.cells)):
-        common = ahead = common + (boosts[at] if at < len(boosts) else 0)
-        for channel, cell in enumerate(coded.cells[at]):
+    for row in coded.cells[bool(coded.first_row) :]:
+        for channel, cell in enumerate(row):
             if cell >= MISSING:
                 continue
             scale = levels[channel] + common >> LEVEL_BITS
@@ -189,18 +176,14 @@ def _write_cells(out: RangeWriter, coded: Coded, boosts: Sequence[int]) -> None:
                 low += span * (number - (symbol << shift))
                 while span < LEAST_SPAN:
                     low, span, shifted = low << 8, span << 8, shifted + 1
-        coded.drifts[at] = common - ahead
     out.low, out.span, out.shifted = low, span, shifted
     coded.levels = _settled(levels, common)
 
 
-def _read_cells(source: RangeReader, coded: Coded, boosts: Sequence[int]) -> None:
-    tables, levels, common = by_scale(PROFILES[coded.mode]), list(coded.levels), 0
+def _read_cells(source: RangeReader, coded: Coded) -> None:
+    tables, levels, common = by_scale(CALM if coded.calm else MOVING), list(coded.levels), 0
     data, code, span, position = source.data, source.code, source.span, source.at
-    coded.drifts = [0] * len(coded.cells)
-    for at in range(bool(coded.first_row), len(coded.cells)):
-        common = ahead = common + (boosts[at] if at < len(boosts) else 0)
-        row = coded.cells[at]
+    for row in coded.cells[bool(coded.first_row) :]:
         for channel, mark in enumerate(row):
             if mark:
                 continue
@@ -230,7 +213,6 @@ def _read_cells(source: RangeReader, coded: Coded, boosts: Sequence[int]) -> Non
             if number > 0xFFFF:
                 raise BisnError("not a coded block")
             row[channel] = ~(number >> 1) if number & 1 else number >> 1
-        coded.drifts[at] = common - ahead
     source.code, source.span, source.at = code, span, position
     coded.levels = _settled(levels, common)
 

@@ -19,8 +19,8 @@ from bisn_core.rounds import ModelUpdate, NodeModel
 MIN_ROWS = 20  # of a window
 
 _CANDIDATES = 5  # the sources that are considered for each node
+_REFIT_SHARE = 0.95  # residuals that shrink more than this weigh the samples differently: fit again
 _PART_SHARE = 0.75  # of one source's own saving that is left when the weights were fitted for two
-_BOOST = 6  # in 16ths, shared by a node's sources
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,13 @@ def _train_default(job: Job) -> tuple[ModelUpdate, float]:
         plan = plans.best_plan(_costs(job, windows, residuals, terms), depth=2)
     for node, sources in enumerate(plan):
         if sources:
-            named = tuple(Source(source, widths[source], _BOOST // len(sources)) for source in sources)
+            named = tuple(Source(source, widths[source]) for source in sources)
             start = _with_sources(fitted[node], named, current[node])
-            fitted[node] = _fit(windows[node], start, residuals[node], [terms[source] for source in sources], price)
+            window, heard = windows[node], [terms[source] for source in sources]
+            fitted[node] = _fit(window, start, residuals[node], heard, price)
+            left = window.residuals(fitted[node], heard)
+            if window.bits(left) < _REFIT_SHARE * window.bits(residuals[node]):
+                fitted[node] = _fit(window, fitted[node], left, heard, price)
 
     old_windows = [Window(counts, old, job.block_rows) for counts, old in zip(job.counts, current, strict=True)]
     by_chance = CHANCE_BITS * sum(np.count_nonzero(new.weights) for new in fitted)
@@ -147,7 +151,7 @@ def _gains(
         source: np.arange(end - part.shape[1], end) for (source, part), end in zip(terms.items(), ends, strict=True)
     }
     channels, hurdle = residuals.shape[1], CHANCE_BITS + 7 / job.lifetime
-    for rows in (window.modes == 0, window.modes > 0):
+    for rows in (window.calm, ~window.calm):
         if rows.sum() < MIN_ROWS or not sets:
             continue
         # One weight for a whole row lets all the channels share their normal equations.

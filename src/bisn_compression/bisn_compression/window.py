@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bisn_compression.model import CROSS_LAGS, LAGS, TAPS, WEIGHT_BITS, NodeParameters, Triple, own_terms
-from bisn_compression.predictor import dense_weights, held_over_gaps
+from bisn_compression.model import BANKS, CROSS_LAGS, LAGS, SHARED, TAPS, WEIGHT_BITS, NodeParameters, Triple, own_terms
+from bisn_compression.predictor import dense_weights, held_over_gaps, ladder_banks
 from bisn_compression.regression import worthwhile_weights
-from bisn_compression.residuals import MODES
 from bisn_core.arrays import Floats, Ints
 from bisn_core.units import COUNT_MAX, MISSING_COUNT
 
 _NEIGHBOURS = 4  # rows on each side from which a residual's scale is judged
 _FREEDOM = 5  # of the t distribution that keeps outliers from steering a fit
 _RIDGE = 4.0  # in rows
+_BANK_RIDGE = 30.0  # and more for what a bank adds to the shared weights
 _CLIPPED_BITS = 4.0  # what the mark of a clipped value costs, about
-_ENOUGH_ROWS = 200  # of a mode, for a fit to replace one that the node has
+_ENOUGH_ROWS = 200  # calm ones or others, for a fit to replace one that the node has
 _JUDGED_ROWS = 10  # the noise floor is sought in stretches of this length
 
 
@@ -28,12 +28,12 @@ def local_scale(residuals: Floats) -> Floats:
 
 
 def describe(counts: Ints, previous: NodeParameters, max_error: int) -> NodeParameters:
-    """`previous` with the steps, clipping limits and thresholds that (rows, channels) counts show."""
+    """`previous` with the steps, clipping limits and noise floor that (rows, channels) counts show."""
     triples = tuple(
         _triple(counts[:, 3 * i : 3 * i + 3], triple, max_error) for i, triple in enumerate(previous.triples)
     )
-    thresholds = _thresholds(counts, previous.thresholds, max_error)
-    return replace(previous, triples=triples, thresholds=thresholds, rounds_to_step=max_error > 0)
+    calm_limit = previous.calm_limit if max_error else _calm_limit(counts, previous.calm_limit)
+    return replace(previous, triples=triples, calm_limit=calm_limit, rounds_to_step=max_error > 0)
 
 
 def _triple(counts: Ints, previous: Triple, max_error: int) -> Triple:
@@ -57,25 +57,24 @@ def _limit(values: Ints, previous: int) -> int:
     return top if top >= 500 and on_top >= 3 and 2 * on_top > just_below and on_top < len(values) / 3 else previous
 
 
-def _thresholds(counts: Ints, previous: tuple[int, int], max_error: int) -> tuple[int, int]:
+def _calm_limit(counts: Ints, previous: int) -> int:
     """Calm is just above the noise floor, if the window shows it: the quietest stretches, when they are white."""
     differences = np.diff(counts[(counts != MISSING_COUNT).all(1)].astype(float), axis=0)
     stretches = differences[: len(differences) // _JUDGED_ROWS * _JUDGED_ROWS].reshape(
         -1, _JUDGED_ROWS, counts.shape[1]
     )
-    if len(stretches) < 5 or max_error:
+    if len(stretches) < 5:
         return previous
     activity = np.abs(stretches).mean((1, 2))
     quiet = activity <= np.quantile(activity, 0.2)
     lagged = (stretches[quiet, 1:] * stretches[quiet, :-1]).sum()
     if lagged > -0.25 * (stretches[quiet, 1:] ** 2).sum():
         return previous
-    calm = round(4 * 1.5 * activity[quiet].mean())
-    return calm, 8 * calm
+    return round(4 * 1.5 * activity[quiet].mean())
 
 
 class Window:
-    """(rows, channels) counts in whole blocks, under the steps, limits and thresholds of `parameters`."""
+    """(rows, channels) counts in whole blocks, under the steps and limits of `parameters`."""
 
     def __init__(self, counts: Ints, parameters: NodeParameters, block_rows: int) -> None:
         self.parameters, self._block_rows = parameters, block_rows
@@ -89,8 +88,9 @@ class Window:
         self.differences = differences[LAGS:]
         self._windows = np.hstack([differences[i : i + len(counts)] for i in range(LAGS + 1)])
         activity = 4 * np.abs(self.differences).reshape(len(counts) // block_rows, -1).mean(1)
-        self.modes = np.searchsorted(parameters.thresholds, activity).repeat(block_rows)
-        self._rows_of = [np.flatnonzero(self.modes == mode) for mode in range(MODES)]
+        self.calm = (activity <= parameters.calm_limit).repeat(block_rows)
+        banks = ladder_banks(differences) * ~self.calm
+        self._rows_of = [np.flatnonzero(banks == bank) for bank in range(BANKS)]
 
     def as_terms(self, residuals: Floats) -> Floats:
         """(rows, taps × channels): this node's residuals as one that overhears it gets them."""
@@ -104,10 +104,11 @@ class Window:
         """In counts, and 0 where there is none. `heard` has the terms of each source, or nothing."""
         own, predicted = dense_weights(parameters), np.zeros_like(self.differences)
         overheard = np.hstack(heard) if heard else None
-        for mode, rows in enumerate(self._rows_of):
-            predicted[rows] = self._windows[rows] @ own[mode]
+        theirs = parameters.banks()[..., own_terms(parameters.channels) :]
+        for bank, rows in enumerate(self._rows_of):
+            predicted[rows] = self._windows[rows] @ own[bank].T
             if overheard is not None:
-                predicted[rows] += overheard[rows] @ parameters.weights[mode, :, own_terms(parameters.channels) :].T
+                predicted[rows] += overheard[rows] @ theirs[bank].T
         return (self.differences - predicted / (1 << WEIGHT_BITS)) * self.coded
 
     def bits(self, residuals: Floats) -> float:
@@ -122,31 +123,38 @@ class Window:
 
     def fit(self, start: NodeParameters, residuals: Floats, heard: Sequence[Floats], price: float) -> NodeParameters:
         """New weights for `start`, whose sources gave `heard`. `residuals` are the best that are known so far."""
-        channels, terms = start.channels, start.weights.shape[2]
-        order = _by_usefulness(channels, [part.shape[1] // len(TAPS) for part in heard])
-        targets = self.residuals(replace(start, weights=start.weights * 0))
+        order = _by_usefulness(start.channels, [source.channels for source in start.sources])
+        grams, moments = self._normal_equations(start, residuals, heard, order)
+        first = worthwhile_weights(
+            np.stack([grams[0], grams[1:].sum(0)]), np.stack([moments[0], moments[1:].sum(0)]), price
+        )
+        left = moments[1:] - (grams[1:] @ first[1, ..., None])[..., 0] / (1 << WEIGHT_BITS)
+        for bank, rows in enumerate(self._rows_of[1:], 1):
+            grams[bank] *= 1 + np.eye(len(order)) * _BANK_RIDGE / max(len(rows), 1)
+        weights = np.empty_like(start.weights)
+        weights[..., order] = np.concatenate([first[:1], worthwhile_weights(grams[1:], left, price), first[1:]])
+        for banks, rows in ((slice(0, 1), self.calm), (slice(1, SHARED + 1), ~self.calm)):
+            if rows.sum() < min(_ENOUGH_ROWS, len(rows) // 8) and start.weights[banks].any():
+                weights[banks] = start.weights[banks]
+        return replace(start, weights=weights)
+
+    def _normal_equations(
+        self, start: NodeParameters, residuals: Floats, heard: Sequence[Floats], order: Ints
+    ) -> tuple[Floats, Floats]:
+        """For each bank and channel, with the terms in `order`, of what the built-in weights leave."""
+        channels, terms = start.channels, len(order)
         roots = np.sqrt(self.precision(residuals))
-        everything = np.hstack([self._windows, *heard]).T
-        grams, moments = np.zeros((MODES, channels, terms, terms)), np.zeros((MODES, channels, terms))
-        for mode, rows in enumerate(self._rows_of):
+        targets = self.residuals(replace(start, weights=start.weights * 0)) * roots
+        everything = np.hstack([self._windows, *heard, np.zeros((len(roots), 1))]).T
+        columns = np.array([_columns(channels, channel, terms)[order] for channel in range(channels)])
+        grams, moments = np.zeros((BANKS, channels, terms, terms)), np.zeros((BANKS, channels, terms))
+        for bank, rows in enumerate(self._rows_of):
             part = np.ascontiguousarray(everything[:, rows])
             for channel in range(channels):
-                columns = _columns(channels, channel, terms)[order]
-                used = np.flatnonzero(columns >= 0)
-                design = part[columns[used]] * roots[rows, channel]
-                gram = design @ design.T
-                gram[np.diag_indices_from(gram)] *= 1 + _RIDGE / max(len(rows), 1)
-                grams[mode, channel][np.ix_(used, used)] = gram
-                moments[mode, channel, used] = design @ (targets[rows, channel] * roots[rows, channel])
-        grams += 1e-3 * np.eye(terms)
-        weights = np.empty_like(start.weights)
-        weights[..., order] = worthwhile_weights(
-            grams.reshape(-1, terms, terms), moments.reshape(-1, terms), price
-        ).reshape(weights.shape)
-        for mode, rows in enumerate(self._rows_of):
-            if len(rows) < min(_ENOUGH_ROWS, len(self.modes) // 8) and start.weights[mode].any():
-                weights[mode] = start.weights[mode]
-        return replace(start, weights=weights)
+                design = part[columns[channel]] * roots[rows, channel]
+                grams[bank, channel], moments[bank, channel] = design @ design.T, design @ targets[rows, channel]
+            grams[bank] += np.eye(terms) * (grams[bank] * _RIDGE / max(len(rows), 1) + 1e-3)
+        return grams, moments
 
 
 def _columns(channels: int, channel: int, terms: int) -> Ints:
