@@ -146,12 +146,23 @@ class Rig(Section):
         return f"{self.namespace}/sensors/{ros_name(sensor)}"
 
 
+def _shipped_rigs() -> Path:
+    return shared_folder("bisn_bringup", "config") / "rigs"
+
+
+def is_shipped(path: Path) -> bool:
+    """Whether a rig file is part of the installation, where nothing should be written."""
+    with suppress(BisnError):
+        return path.resolve() == (_shipped_rigs() / path.name).resolve()
+    return False
+
+
 def rig_path(rig: StrPath) -> Path:
     """The file that `rig` means: a path, or the name of a rig that comes with BISN."""
     path = Path(rig)
     if path.is_file() or path.suffix or len(path.parts) != 1:
         return path
-    shipped = {file.stem: file for file in sorted((shared_folder("bisn_bringup", "config") / "rigs").glob("*.yaml"))}
+    shipped = {file.stem: file for file in sorted(_shipped_rigs().glob("*.yaml"))}
     if path.name not in shipped:
         raise BisnError(f"{rig}: neither a file nor a rig that comes with BISN; {suggestion(path.name, shipped)}")
     return shipped[path.name]

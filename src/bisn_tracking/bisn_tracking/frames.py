@@ -23,6 +23,12 @@ class UprightFrames:
         self._upright_from_link = None if rig.tree.is_upright else kinematics.reference_pose(rig.tree)
         self.rig = rig if self._upright_from_link is None else _upright(rig, self._upright_from_link)
 
+    def upright(self, world_from_link: Floats) -> Floats:
+        """(rows, links, 4) orientations of the links' own frames, as those of the upright ones."""
+        if self._upright_from_link is None:
+            return world_from_link
+        return quaternions.multiply(world_from_link, quaternions.inverse(self._upright_from_link))
+
     def restored(self, estimates: Estimates) -> Estimates:
         if self._upright_from_link is None:
             return estimates

@@ -1,5 +1,14 @@
-"""Calibration: `stored` is what is kept and how it is applied, and `fit` finds it in a recording."""
+"""Calibration: `fit` finds it in a recording, `stored` is what is kept and how it is applied."""
 
-from bisn_tracking.calibration.stored import Calibration
+from typing import TYPE_CHECKING
 
-__all__ = ["Calibration"]
+from bisn_core.exports import on_first_use
+
+if TYPE_CHECKING:
+    from bisn_tracking.calibration.stored import Calibration
+
+__all__ = ["PARTS", "Calibration"]
+
+PARTS = ("accel", "gyro", "mag", "mounts", "array")
+
+__getattr__ = on_first_use(__name__, {"Calibration": "stored"})

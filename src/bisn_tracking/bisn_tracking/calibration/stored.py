@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bisn_core.arrays import Floats
+from bisn_core.body import Position
 from bisn_core.documents import InvalidError, Name, Section, Vector
 from bisn_core.recording import Recording
 from bisn_core.rig import MAX_SENSORS, Rig
@@ -30,9 +31,10 @@ class Correction(Section):
             raise InvalidError("a matrix must scale every direction by 0.05 to 20", "matrix")
         return self
 
-    @classmethod
-    def of(cls, bias: Floats, matrix: Floats) -> Self:
-        return cls.model_validate({"bias": rounded(bias), "matrix": [rounded(row) for row in matrix]})
+    def followed_by(self, bias: Floats, matrix: Floats) -> Self:
+        """The one correction that does this one, and then another."""
+        joined = {"bias": _rounded(self.bias + np.linalg.solve(self.matrix, bias))}
+        return self.model_validate({**joined, "matrix": [_rounded(row) for row in (matrix @ self.matrix).round(9)]})
 
 
 class SensorCalibration(Section):
@@ -42,7 +44,10 @@ class SensorCalibration(Section):
     mag: Correction | None = None
     link: Name | None = None  # where the sensor was: its mount and position hold only there
     mount: Mount | None = None
-    position_m: Vector | None = None
+    position_m: Position | None = None
+
+    def holds_on(self, link: str) -> bool:
+        return self.link in (None, link)
 
 
 class Calibration(Section):
@@ -86,7 +91,7 @@ class Calibration(Section):
         sensors, mounted = [], 0
         for sensor in rig.sensors:
             entry = self.of(sensor.name)
-            found = {"mount": entry.mount, "position_m": entry.position_m} if entry.link in (None, sensor.link) else {}
+            found = {"mount": entry.mount, "position_m": entry.position_m} if entry.holds_on(sensor.link) else {}
             sensors.append(sensor.model_copy(update={key: value for key, value in found.items() if value}))
             mounted += found.get("mount") is not None
         window = None if mounted == len(sensors) else rig.calibration
@@ -105,6 +110,6 @@ class Calibration(Section):
         return np.reshape([c.bias for c in corrections], (-1, 9)), np.array([c.matrix for c in corrections])
 
 
-def rounded(numbers: Floats) -> list[float]:
+def _rounded(numbers: Floats) -> list[float]:
     """Seven digits: more than any sensor has, and few enough to read."""
     return [float(f"{number:.7g}") for number in numbers]

@@ -1,0 +1,95 @@
+"""Reading a recording for calibration: what is clipped, when a sensor lies still, and which way it points."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from vqf import offlineVQF
+
+from bisn_core import quaternions
+from bisn_core.arrays import Flags, Floats
+from bisn_core.rig import Rig
+from bisn_core.sensor import Sensor
+from bisn_core.units import ACCEL, COUNT_MAX, GYRO, G
+
+_WINDOW_S = 0.5
+_SWAY_M_S2 = 0.15  # a person who stands still moves a sensor less than this
+_SWAY_RAD_S = 0.06
+_LARGEST_BIAS_RAD_S = 0.25
+_DRIFT_M_S2 = 0.35  # a pose ends where gravity has moved by this much: 2°
+_LOWEST_RANGES = np.repeat([1.9 * G, 4.0, np.inf], 3)  # no chip clips below these
+_BEYOND_ANY_SENSOR = np.repeat([1e4, 1e3, 1.0], 3)
+_TILT_SMOOTHING_S = 0.15
+
+
+def unclipped(rig: Rig, values: Floats) -> Floats:
+    """(rows, sensors, 9) raw readings, with NaN for what is at the end of a sensor's range or not in the rig."""
+    size = np.where(np.abs(values) < _BEYOND_ANY_SENSOR, np.abs(values), np.nan)
+    largest = np.fmax.reduce(size, 0, initial=0)
+    at_end = size >= 0.999 * largest
+    full_scale = COUNT_MAX * np.array([sensor.si_per_count for sensor in rig.sensors])
+    clips = (np.abs(largest / full_scale - 1) < 0.001) | ((at_end.sum(0) >= 5) & (largest > _LOWEST_RANGES))
+    listed = np.array([[column in sensor.columns for column in range(9)] for sensor in rig.sensors])
+    return np.where((at_end & clips) | np.isnan(size) | ~listed, np.nan, values)
+
+
+def present(vectors: Floats) -> Flags:
+    return np.asarray(np.isfinite(vectors).all(-1))
+
+
+def still_poses(sensor: Sensor, values: Floats, rate_hz: float) -> list[slice]:
+    """The stretches of a second or more in which one sensor's (rows, 9) readings show it at rest in one pose."""
+    rows = max(4, round(_WINDOW_S * rate_hz))
+    windows = values[: len(values) // rows * rows, :6].reshape(-1, rows, 6)
+    counts = np.isfinite(windows).sum(1)
+    means = np.nansum(windows, 1) / np.maximum(counts, 1)
+    spreads = np.sqrt(np.nansum((windows - means[:, None]) ** 2, 1) / np.maximum(counts, 1))
+    sways = max(_SWAY_M_S2, 2.5 * sensor.accel_noise_m_s2), max(_SWAY_RAD_S, 2.5 * sensor.gyro_noise_rad_s)
+    moving = [column for column in sensor.columns if column < 6]
+    quiet = (spreads < np.repeat(sways, 3)).all(1) & (counts[:, moving] >= rows / 2).all(1) & bool(moving)
+    rates = means[:, GYRO]
+    quiet &= np.linalg.norm(rates, axis=1) < _LARGEST_BIAS_RAD_S
+    if quiet.any():  # a steady turn about the vertical looks like rest, but not like the other windows
+        quiet &= np.linalg.norm(rates - np.median(rates[quiet], 0), axis=1) < _SWAY_RAD_S
+    poses, start = [], 0
+    for end in range(len(quiet) + 1):
+        ended = end == len(quiet) or not quiet[end]
+        if ended or np.linalg.norm(means[end, ACCEL] - means[start, ACCEL]) > _DRIFT_M_S2:
+            if end - start >= 2:
+                poses.append(slice(start * rows, end * rows))
+            start = end + ended
+    return poses
+
+
+def still_together(rig: Rig, sensors: list[int], values: Floats) -> list[slice]:
+    """The stretches of a second or more in which all these sensors are at rest."""
+    pose_numbers = np.zeros((len(values), len(sensors)), int)
+    for column, sensor in enumerate(sensors):
+        for number, pose in enumerate(still_poses(rig.sensors[sensor], values[:, sensor], rig.rate_hz), 1):
+            pose_numbers[pose, column] = number
+    changes = (np.flatnonzero(np.diff(pose_numbers, axis=0).any(1)) + 1).tolist()
+    stretches = zip([0, *changes], [*changes, len(values)], strict=True)
+    return [slice(a, b) for a, b in stretches if b - a >= 0.9 * rig.rate_hz and pose_numbers[a].all()]
+
+
+def bridged(vectors: Floats) -> Floats:
+    """(rows, 3) with straight lines across what is missing. Some row must be there."""
+    known = np.flatnonzero(present(vectors))
+    return np.stack([np.interp(np.arange(len(vectors)), known, axis) for axis in vectors[known].T], 1)
+
+
+def has_gyroscope(values: Floats) -> bool:
+    return bool(present(values[:, GYRO]).mean() > 0.5)
+
+
+def orientations(values: Floats, rate_hz: float) -> Floats:
+    """(rows, 4) sensor to a level frame of any heading, from one sensor's (rows, 9) readings.
+
+    Without a gyroscope, only the tilt means anything.
+    """
+    force = bridged(values[:, ACCEL])
+    if has_gyroscope(values):
+        return offlineVQF(bridged(values[:, GYRO]), force, None, 1 / rate_hz)["quat6D"]
+    return quaternions.between(gaussian_filter1d(force, _TILT_SMOOTHING_S * rate_hz, 0), (0, 0, 1))
+
+
+def up_directions(level_from_sensor: Floats) -> Floats:
+    return quaternions.rotate(quaternions.inverse(level_from_sensor), (0, 0, 1))

@@ -1,0 +1,140 @@
+"""Mounts from standing and one movement."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from bisn_core import load_rig, quaternions, read_recording
+from bisn_core.health import Level
+from bisn_core.sensor import Mount
+from bisn_sim.motion import Motion, from_keyframes, on_the_floor
+from bisn_sim.motions import generated_motion
+from bisn_sim.readings import simulate
+from bisn_tracking import calibrate
+from support import FIXTURES, write_rig
+
+
+def strapped_anyhow(rig, seed=0):
+    turns = np.roll(Rotation.random(len(rig.sensors), seed).as_quat(), 1, 1)
+    return rig.changed(
+        sensors=[s.model_copy(update={"mount": Mount.exactly(q)}) for s, q in zip(rig.sensors, turns, strict=True)]
+    )
+
+
+def errors_deg(calibration, rig, true):
+    found, known = (
+        np.array([s.mount.link_from_sensor for s in r.sensors]) for r in (calibration.applied_to(rig), true)
+    )
+    return np.degrees(
+        np.linalg.norm(quaternions.to_rotation_vector(quaternions.multiply(found, quaternions.inverse(known))), axis=1)
+    )
+
+
+def facing(motion, heading_deg):
+    turn = quaternions.from_rotation_vector((0, 0, np.radians(heading_deg)))
+
+    def joints(time_s):
+        turns = motion.joints(time_s)
+        turns[:, 0] = quaternions.multiply(turn, turns[:, 0])
+        return turns
+
+    return Motion(motion.tree, joints, lambda time_s: quaternions.rotate(turn, motion.travel(time_s)))
+
+
+def squat_and_bow(rig):
+    legs = {f"{side}_{link}": [angle] for side in "lr" for link, angle in (("thigh", -60), ("shin", 85), ("foot", -25))}
+    low = {"pelvis": [25], "abdomen": [10], **legs, "l_thigh": [-85], "r_thigh": [-85]}
+    return on_the_floor(rig, from_keyframes(rig.tree, [(0, {}), (3, {}), (4.5, low), (6, {}), (9, {})]), 9)
+
+
+@pytest.mark.parametrize(("movement", "heading_deg"), [("walking", 0), ("walking", 179), ("sitting", -110)])
+def test_every_mount_is_found_at_any_heading(movement, heading_deg):
+    rig = load_rig("full_body").changed(rate_hz=50, calibration=None)
+    true = strapped_anyhow(rig, heading_deg % 7)
+    recording = simulate(true, facing(generated_motion(true, movement, 13), heading_deg), 13)[0]
+    calibration, report = calibrate(rig, recording)
+    resting = ["l_shin", "l_foot", "r_shin", "r_foot"] if movement == "sitting" else []
+    assert [finding.subject for finding in report if finding.level != Level.OK] == resting
+    assert errors_deg(calibration, rig, true)[~np.isin(rig.sensor_names, resting)].max() < 3
+
+
+def test_accelerometers_alone_need_a_squat_with_a_bow():
+    rig = load_rig("seven_node")
+    true = strapped_anyhow(rig)
+    calibration, _ = calibrate(rig, simulate(true, squat_and_bow(true), 9)[0])
+    assert errors_deg(calibration, rig, true).max() < 3
+
+
+def test_a_compass_carries_forward_to_a_link_that_stays_upright(tmp_path):
+    sensors = [{"name": link, "link": link, "channels": ["accel", "mag"]} for link in ("pelvis", "l_thigh")]
+    rig = load_rig(write_rig(tmp_path, sensors, rate_hz=20))
+    true = strapped_anyhow(rig)
+    knee_up = from_keyframes(rig.tree, [(0, {}), (3, {}), (4.5, {"l_thigh": [-70]}), (6, {})])
+    assert errors_deg(calibrate(rig, simulate(true, knee_up, 6)[0])[0], rig, true).max() < 3
+
+
+def test_standing_alone_gives_up_and_says_that_forward_is_open(tmp_path):
+    rig = load_rig(
+        write_rig(tmp_path, ["pelvis", {"name": "b", "link": "chest", "mount": {"up": "+x", "forward": "-z"}}])
+    )
+    lean = quaternions.from_rotation_vector((0, 0.2, 0))
+    mounts = Mount(up="-y", forward="+z"), rig.sensors[1].mount.turned(lean)
+    true = rig.changed(sensors=[s.model_copy(update={"mount": m}) for s, m in zip(rig.sensors, mounts, strict=True)])
+    calibration, report = calibrate(rig, simulate(true, generated_motion(true, "standing", 3), 3)[0])
+    assert [s.mount.knows_forward for s in calibration.applied_to(rig).sensors] == [False, True]
+    assert errors_deg(calibration, rig, true)[1] < 0.5
+    assert [(f.subject, f.message[:29]) for f in report if f.level == Level.WARN] == [
+        ("pelvis", "mount up -y, forward unknown:")
+    ]
+
+
+def test_live_the_last_standing_counts_and_sitting_is_not_taken_for_it():
+    rig = load_rig("seven_node")
+    recording = simulate(rig, generated_motion(rig, "sitting", 21), 21)[0]  # it ends seated
+    calibration, report = calibrate(rig, recording, ends_standing=True)
+    assert errors_deg(calibration, rig, rig).max() < 3
+    assert any(finding.message.startswith("taken as standing: 1") for finding in report)
+
+
+def test_saved_mounts_replace_the_standing_window_but_only_on_their_links():
+    rig = load_rig("full_body").changed(rate_hz=20)
+    calibration, _ = calibrate(rig, simulate(rig, generated_motion(rig, "standing", 3), 3)[0])
+    assert calibration.applied_to(rig).calibration is None
+    moved = rig.changed(sensors=[rig.sensors[0].model_copy(update={"link": "head"}), *rig.sensors[1:]])
+    assert calibration.applied_to(moved).sensors[0].mount == rig.sensors[0].mount
+    assert calibration.applied_to(moved).calibration == rig.calibration
+
+
+def test_a_robots_mounts_come_from_its_hinges_in_the_urdfs_frames(tmp_path):
+    sensors = [{"name": link, "link": link, "mount": {"forward": "unknown"}} for link in ("upper", "fore")]
+    rig = load_rig(write_rig(tmp_path, sensors, body={"urdf": str(FIXTURES / "arm.urdf")}))
+    true = strapped_anyhow(rig)
+    motion = from_keyframes(rig.tree, [(0, {}), (2, {}), (3, {"upper": [40], "fore": [10]}), (4, {})])
+    assert errors_deg(calibrate(rig, simulate(true, motion, 4)[0])[0], rig, true).max() < 3
+
+
+def test_a_pendulum_at_rest_is_not_assumed_to_be_upright():
+    rig = load_rig("pendulum")
+    hanging = from_keyframes(rig.tree, [(0, {"pole": [180]}), (3, {"pole": [180]})])
+    assert calibrate(rig, simulate(rig, hanging, 3)[0])[0].of("a1").mount is None
+
+
+def test_real_mounts_are_the_same_however_the_sensors_are_turned(exported):
+    rig = load_rig(exported("full_body") / "rig.yaml")
+    recording = read_recording(exported("full_body") / "stand_sit_walk.csv", rig)[:2000]  # stands, and sits down
+    found = calibrate(rig, recording)[0].applied_to(rig)
+    trunk_and_thighs = [0, 1, 2, 7, 13]
+    assert errors_deg(calibrate(rig, recording)[0], rig, rig)[trunk_and_thighs].max() < 30
+    turns = np.roll(Rotation.random(16, 1).as_quat(), 1, 1)
+    turned = quaternions.rotate(turns[:, None], recording.values.reshape(-1, 16, 3, 3)).reshape(-1, 16, 9)
+    unsaid = rig.changed(sensors=[{"name": s.name, "link": s.link} for s in rig.sensors])
+    mounts = [
+        Mount.exactly(quaternions.multiply(s.mount.link_from_sensor, quaternions.inverse(q)))
+        for s, q in zip(found.sensors, turns, strict=True)
+    ]
+    expected = rig.changed(
+        sensors=[s.model_copy(update={"mount": m}) for s, m in zip(rig.sensors, mounts, strict=True)]
+    )
+    assert errors_deg(calibrate(unsaid, replace(recording, values=turned))[0], unsaid, expected).max() < 5
