@@ -53,7 +53,7 @@ class Scheduler:
     """Follows the schedule, counts down the batteries, and plans again when a node dies or comes back."""
 
     def __init__(
-        self, graphs: Compatibility, battery_s: float, *, always_awake: Sequence[str] = (), patience_s: float = 10.0
+        self, graphs: Compatibility, battery_s: float, *, always_awake: Sequence[str] = (), patience_s: float = 5.0
     ) -> None:
         self._graphs, self._always, self._patience_s = graphs, set(always_awake), patience_s
         self.left_s = dict.fromkeys(graphs.nodes, battery_s)

@@ -22,9 +22,9 @@ from bisn_core.rig import Rig
 
 MODEL_VERSION = 1
 SEPARATE = {"default": 1.7, "paper": 1.9}  # the Bhattacharyya distance, of at most 2, that makes an edge
-_CLEAR_LEAD = 0.4  # of the best score over the next, at which no more nodes are asked
+_CLEAR_LEAD = 0.5  # of the best score over the next, at which no more nodes are asked
 _STRANGE = 2.1  # times the usual distance from an example to the nearest by another person
-_LEAST_USUAL = 0.4  # one person repeats a movement more closely than the next will
+_LEAST_USUAL, _LEAST_USUAL_ALONE = 0.15, 0.4  # one person repeats a movement more closely than the next will
 SCALES = ("accel_counts_per_g", "gyro_counts_per_dps")
 _SHARPNESS = 8.0  # from scores to confidences
 
@@ -95,7 +95,7 @@ class ActionModel:
         save_model(path, "actions", MODEL_VERSION, header, features=np.hstack(self.features), **arrays)
 
     def _until_sure(self, heard: dict[int, Floats]) -> dict[int, Floats]:
-        """Start with the node that knows most. While the answer is close, ask the best node for the closest rival."""
+        """Start with the node that knows most. While the answer is close, ask the node that best parts the rivals."""
         node, used = max(heard, key=lambda node: self.separability[node].sum()), {}
         while True:
             used[node] = heard[node]
@@ -104,7 +104,8 @@ class ActionModel:
             sure = scores[best] - scores[rival] >= _CLEAR_LEAD and not self._is_strange(used, best)
             if sure or len(used) == len(heard):
                 return used
-            node = max((other for other in heard if other not in used), key=lambda n: self.separability[n, best, rival])
+            doubts = softmax(_SHARPNESS * scores)
+            node = max(sorted(heard.keys() - used.keys()), key=lambda n: doubts @ self.separability[n] @ doubts)
 
     def _by_master(self, heard: dict[int, Floats]) -> Verdict:
         """The paper's way: each node of the smallest cover answers for itself, and a master chooses who sends."""
@@ -120,7 +121,7 @@ class ActionModel:
         if self.method == "paper":
             return False
         nearest = np.fmin.reduce(present_mean(self.classifier.distances(used))[self.labels == action])
-        return not nearest <= _STRANGE * max(self._usual_distance(tuple(sorted(used)), action), _LEAST_USUAL)
+        return not nearest <= _STRANGE * self._usual_distance(tuple(sorted(used)), action)
 
     @cached_property
     def _smallest_cover(self) -> Callable[[tuple[str, ...]], tuple[str, ...]]:
@@ -133,7 +134,8 @@ class ActionModel:
             apart = present_mean(np.array([squared_distances(rows, rows) / rows.shape[1] for rows in examples]))
             groups = self.groups[self.labels == action]
             nearest = np.fmin.reduce(np.where(groups[:, None] == groups, np.nan, apart))
-            return float(np.nanmedian(nearest)) if np.isfinite(nearest).any() else 0.0
+            least = _LEAST_USUAL if len(set(groups)) < len(groups) else _LEAST_USUAL_ALONE
+            return max(least, float(np.nanmedian(nearest))) if np.isfinite(nearest).any() else least
 
         return lru_cache(maxsize=4096)(distance)
 

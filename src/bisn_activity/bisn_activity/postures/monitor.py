@@ -37,14 +37,14 @@ class PostureMonitor:
     """The method `paper` looks up the codes of each eight samples, with no hysteresis and no test for an impact."""
 
     def __init__(
-        self, rig: Rig, table: PostureTable | None = None, *, method: Literal["default", "paper"] = "default"
+        self, rig: Rig, table: PostureTable | None = None, places: str = "", *, method: Literal["default", "paper"] = "default"
     ) -> None:
         self._rig, self._paper = rig, method == "paper"
         self._ticker = Ticker(rig.rate_hz if self._paper else TICK_HZ)
         self._mounts = Mounts(rig)
         self._first_ns: int | None = None
         self._links: list[str] = []
-        self.configure(table or load_posture_table())
+        self.configure(table or load_posture_table(), places)
         self._restart(0)
 
     def configure(self, table: PostureTable, places: str = "") -> None:
@@ -67,7 +67,11 @@ class PostureMonitor:
         if self._first_ns is None:
             return []
         undecided = [] if self._current else [Posture(self._fitted_ns, self._candidate.name)]
-        return [*undecided, *self._falls.finish(self._mounts.knows_up)]
+        return [*undecided, *self.pending_falls()]
+
+    def pending_falls(self) -> list[Fall]:
+        """Judge the last two seconds now, since no more samples may come."""
+        return self._falls.finish(self._mounts.knows_up)
 
     def health(self) -> list[Health]:
         problems = (
