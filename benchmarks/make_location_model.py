@@ -9,19 +9,15 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from common import exported
-from gaits import simulated_walk, varied_real_walk
 
 from bisn_activity.location.model import DEFAULT_MODEL, sensor_features, train_location
-from bisn_core import Recording, load_rig, read_recording
+from bisn_core import load_rig, read_recording
 from bisn_core.regions import REGIONS, region_of
+from common import exported
+from gaits import demo_walk, simulated_walk, varied_real_walk
 
-SIMULATED, FULL_BODY, OPENSENSE = 220, 110, 70  # walks of five seconds
-# The ends of the files' names, as the sample's myIMUMappings.xml places them.
-OPENSENSE_REGIONS = {
-    **{"2268": "chest", "2279": "waist", "227D": "shin", "227C": "thigh"},
-    **{"21ED": "shin", "21EE": "thigh", "21EF": "foot", "21E6": "foot"},
-}
+SIMULATED, FULL_BODY, OPENSENSE, DEMO = 220, 110, 70, 25  # walks of five seconds
+OPENSENSE_REGIONS = {"torso": "chest", "pelvis": "waist", "femur": "thigh", "tibia": "shin", "calcn": "foot"}
 
 
 def walks(opensense: Path, random: np.random.Generator):
@@ -34,7 +30,9 @@ def walks(opensense: Path, random: np.random.Generator):
         yield varied_real_walk(real, random), [region_of(sensor.link) for sensor in rig.sensors]
     real = read_recording(opensense)
     for _ in range(OPENSENSE):
-        yield varied_real_walk(real[700:], random), [OPENSENSE_REGIONS[name[-4:]] for name in real.sensors]
+        yield varied_real_walk(real[650:2300], random), [OPENSENSE_REGIONS[name.split("_")[0]] for name in real.sensors]
+    for _ in range(DEMO):
+        yield demo_walk(random)
 
 
 def main() -> None:

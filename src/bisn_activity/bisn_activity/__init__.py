@@ -25,8 +25,18 @@ if TYPE_CHECKING:
     from bisn_activity.postures.table import load_posture_table
 
 __all__ = [
-    "ActionStream", "Fall", "Locator", "Posture", "PostureMonitor", "example_of", "load_action_model",
-    "load_location_model", "load_posture_table", "locate", "longest_schedule", "train_actions",
+    "ActionStream",
+    "Fall",
+    "Locator",
+    "Posture",
+    "PostureMonitor",
+    "example_of",
+    "load_action_model",
+    "load_location_model",
+    "load_posture_table",
+    "locate",
+    "longest_schedule",
+    "train_actions",
 ]
 
 __getattr__ = on_first_use(

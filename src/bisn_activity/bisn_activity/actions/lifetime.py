@@ -59,6 +59,8 @@ class Scheduler:
         self.left_s = dict.fromkeys(graphs.nodes, battery_s)
         self.dead: set[str] = set()
         self._silent_s = dict.fromkeys(graphs.nodes, 0.0)
+        self._shifts: list[Shift] = []
+        self._worked_s = 0.0  # in the first of them
         self._plan()
 
     @property

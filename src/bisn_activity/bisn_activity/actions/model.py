@@ -1,6 +1,6 @@
 """Naming a movement, with all nodes or with as few as will do."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import Any
@@ -22,7 +22,7 @@ from bisn_core.rig import Rig
 
 MODEL_VERSION = 1
 SEPARATE = {"default": 1.7, "paper": 1.9}  # the Bhattacharyya distance, of at most 2, that makes an edge
-_CLEAR_LEAD = 0.5  # of the best score over the next, at which no more nodes are asked
+_CLEAR_LEAD = 0.47  # of the best score over the next, at which no more nodes are asked
 _STRANGE = 2.1  # times the usual distance from an example to the nearest by another person
 _LEAST_USUAL, _LEAST_USUAL_ALONE = 0.15, 0.4  # one person repeats a movement more closely than the next will
 SCALES = ("accel_counts_per_g", "gyro_counts_per_dps")
@@ -94,7 +94,7 @@ class ActionModel:
         arrays = {"labels": self.labels, "groups": self.groups, "separability": self.separability}
         save_model(path, "actions", MODEL_VERSION, header, features=np.hstack(self.features), **arrays)
 
-    def _until_sure(self, heard: dict[int, Floats]) -> dict[int, Floats]:
+    def _until_sure(self, heard: Mapping[int, Floats]) -> Mapping[int, Floats]:
         """Start with the node that knows most. While the answer is close, ask the node that best parts the rivals."""
         node, used = max(heard, key=lambda node: self.separability[node].sum()), {}
         while True:
@@ -107,7 +107,7 @@ class ActionModel:
             doubts = softmax(_SHARPNESS * scores)
             node = max(sorted(heard.keys() - used.keys()), key=lambda n: doubts @ self.separability[n] @ doubts)
 
-    def _by_master(self, heard: dict[int, Floats]) -> Verdict:
+    def _by_master(self, heard: Mapping[int, Floats]) -> Verdict:
         """The paper's way: each node of the smallest cover answers for itself, and a master chooses who sends."""
         names = self.rig.sensor_names
         awake = self._smallest_cover(tuple(name for node, name in enumerate(names) if node not in heard))
@@ -116,7 +116,7 @@ class ActionModel:
         action, speakers = self.compatibility().decide(local)
         return Verdict(action, sum(local[name] == action for name in speakers) / len(speakers), speakers)
 
-    def _is_strange(self, used: dict[int, Floats], action: int) -> bool:
+    def _is_strange(self, used: Mapping[int, Floats], action: int) -> bool:
         """Is the movement much farther from this action's examples than they are from each other?"""
         if self.method == "paper":
             return False

@@ -75,7 +75,7 @@ def _classify(arguments: argparse.Namespace) -> Result:
         entries.append({name: {"region": at.region, "confidence": at.confidence} for name, at in found.items()})
         lines += [path, *(f"  {name:20} {at.region:10} {at.confidence:4.0%}" for name, at in found.items())]
         for sensor in rig.sensors if rig and found else ():
-            if (at := found[sensor.name]).contradicts(sensor.link, model):
+            if (at := found[sensor.name]).contradicts(sensor.link):
                 _log.warning("%s: %s seems to be on the %s; the rig says %s", path, sensor.name, at.region, sensor.link)
     return Result("\n".join(lines), entries)
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+from bisn_activity.location.features import PAPER_FEATURES
 from bisn_activity.signals import moving_average, unit
 from bisn_activity.ticks import TICK_HZ
 from bisn_core.arrays import Floats, Ints
 from bisn_core.quaternions import angle_between
 
 ABNORMALITY = 0.1  # the paper's β
-PAPER_FEATURES = 9
 # The paper leaves these open.
 _STABLE_M_S2 = 0.3  # around the resting value
 _BREAKPOINTS = (-0.43, 0.43)  # thirds of a normal distribution: three symbols an axis
@@ -29,7 +29,7 @@ class Activity:
 
 def primitives(force: Floats) -> dict[Symbol, Ints]:
     """Algorithm 1 on (ticks, 3): the spans between stable stretches of each axis, classed by their displacement."""
-    found = {}
+    found: dict[Symbol, Ints] = {}
     for axis, signal in enumerate((force - moving_average(force, 2 * TICK_HZ)).T):
         side = np.sign(signal) * (np.abs(signal) > _STABLE_M_S2)
         edges = np.flatnonzero(np.diff(side, prepend=0, append=0))

@@ -26,7 +26,7 @@ def draft_rig(locations: Mapping[str, Location], sample: Recording) -> str:
     for name, location in locations.items():
         if location.region == UNKNOWN:
             continue
-        present = np.isfinite(sample.values[:, sample.sensors.index(name)]).reshape(-1, 3, 3).any((0, 2))
+        present = np.isfinite(sample.values[:, sample.sensors.index(name)]).reshape(-1, 3, 3).any(2).any(0).tolist()
         sensor: dict[str, object] = {
             "name": name,
             "link": link_in(location.region, "lr"[seen[location.region] % 2]),

@@ -12,7 +12,7 @@ from bisn_activity.ticks import TICK_HZ
 from bisn_core.arrays import Floats
 from bisn_core.units import G
 
-FEATURES = 67
+FEATURES, PAPER_FEATURES = 67, 9
 _BINS = 256
 _HARMONICS = np.array([0.5, 1.5, 2.5, 3.5, 4.5, 6.5, np.inf])  # edges of bands, in cycles a stride
 

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bisn_core.errors import BisnError
 from bisn_core.recording import Recording
 from bisn_core.regions import UNKNOWN, region_of
 
-SURE = 0.75  # the confidence from which a sensor counts as misplaced
+UNLIKELY = 0.015  # a sensor is misplaced when the rig's region has less chance than this
 # What each sensor costs a region that is already full, in log probability.
 _CROWDING, _OTHER_SIDE = 2.5, 1.0
 _SINGLE = ("head", "chest", "waist")
@@ -28,10 +28,10 @@ class Location:
     region: str
     confidence: float  # from 0 to 1
     up: tuple[float, ...] = ()  # the mean direction of the sky while walking, in the sensor's axes
+    ruled_out: tuple[str, ...] = ()  # regions that the model knows, and finds very unlikely
 
-    def contradicts(self, link: str, model: LocationModel) -> bool:
-        expected = region_of(link)
-        return expected in model.regions and self.region not in (expected, UNKNOWN) and self.confidence >= SURE
+    def contradicts(self, link: str) -> bool:
+        return region_of(link) in self.ruled_out
 
 
 class Locator:
@@ -60,7 +60,8 @@ class Locator:
             scores = self.model.log_probabilities(evidence[:, 3:])
             best, chances = settled(scores, self.model) if together else (scores.argmax(1), np.exp(scores))
             for name, i, chance, up in zip(means, best, chances, unit(evidence[:, :3]).tolist(), strict=True):
-                found[name] = Location(self.model.regions[i], float(chance[i]), tuple(up))
+                ruled_out = tuple(compress(self.model.regions, chance < UNLIKELY))
+                found[name] = Location(self.model.regions[i], float(chance[i]), tuple(up), ruled_out)
         return found
 
     def _take(self, walks: list[Walk]) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bisn_activity.location.features import FEATURES, walk_features
+from bisn_activity.location.features import FEATURES, PAPER_FEATURES, walk_features
 from bisn_activity.location.walking import walks_in
 from bisn_activity.signals import squared_distances
 from bisn_activity.stored import load_model, require, save_model
@@ -68,7 +68,7 @@ def load_location_model(path: StrPath | None = None) -> LocationModel:
 def _built(header: dict[str, Any], arrays: dict[str, Floats]) -> LocationModel:
     counts = tuple(map(int, header["usual_counts"]))
     model = LocationModel(header["method"], tuple(header["regions"]), counts, **arrays)
-    features, pairs = {"default": FEATURES, "paper": 9}[model.method], len(counts) * (len(counts) - 1) // 2
+    features, pairs = {"default": FEATURES, "paper": PAPER_FEATURES}[model.method], len(counts) * (len(counts) - 1) // 2
     require(set(model.regions) <= set(REGIONS), len(model.regions) == len(counts) > 1, model.offsets.shape == (pairs,))
     margins = model.margins(np.zeros((1, features)))
     require(model.scale.all(), margins.shape == (1, pairs), np.isfinite(margins).all())

@@ -37,7 +37,12 @@ class PostureMonitor:
     """The method `paper` looks up the codes of each eight samples, with no hysteresis and no test for an impact."""
 
     def __init__(
-        self, rig: Rig, table: PostureTable | None = None, places: str = "", *, method: Literal["default", "paper"] = "default"
+        self,
+        rig: Rig,
+        table: PostureTable | None = None,
+        places: str = "",
+        *,
+        method: Literal["default", "paper"] = "default",
     ) -> None:
         self._rig, self._paper = rig, method == "paper"
         self._ticker = Ticker(rig.rate_hz if self._paper else TICK_HZ)

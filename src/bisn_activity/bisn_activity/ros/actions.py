@@ -32,7 +32,9 @@ class ActionsNode(RigNode):
         pause_s = self.parameter("pause_s", 2.0, "The stillness that ends an action, from 0.1 to 60 s.")
         schedule = self.parameter("schedule", False, "Put the nodes that are not needed to sleep, in turns.")
         battery_hours = self.parameter("battery_hours", 68.0, "For how long a node can be awake.")
-        only = _listed(self.parameter("only", "", "Actions that the schedule must cover, between commas; empty for all."))
+        only = _listed(
+            self.parameter("only", "", "Actions that the schedule must cover, between commas; empty for all.")
+        )
         awake = _listed(self.parameter("keep_awake", "", "Sensors that never sleep, between commas."))
         if not path:
             raise BisnError("the parameter `model` is not set; make one with `bisn actions train`")
@@ -119,7 +121,7 @@ def _listed(names: str) -> list[str]:
 
 
 def _heard_in(samples: Recording) -> list[str]:
-    present = np.isfinite(samples.values).any((0, 2))
+    present = np.isfinite(samples.values).any(2).any(0).tolist()
     return [name for name, heard in zip(samples.sensors, present, strict=True) if heard]
 
 

@@ -43,7 +43,7 @@ class LocatorNode(RigNode):
 
     def _publish(self, time_ns: int) -> None:
         self._found, warned = self._locator.locations(), self._misplaced
-        wrong = [self._found[sensor.name].contradicts(sensor.link, self._locator.model) for sensor in self.rig.sensors]
+        wrong = [self._found[sensor.name].contradicts(sensor.link) for sensor in self.rig.sensors]
         self._misplaced = {name for name, flag in zip(self._found, wrong, strict=True) if flag}
         message = Locations(sensors=list(self._found), misplaced=wrong)
         message.header.stamp = stamp(time_ns)
