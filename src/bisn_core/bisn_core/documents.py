@@ -90,14 +90,17 @@ def save_document(path: StrPath, document: Section) -> None:
 
 def _compose(text: str, source: str) -> yaml.Node:
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    too_deep = f"{source}: nested deeper than the limit of {MAX_DEPTH} levels"
     try:
         depth = 0
         for event in yaml.parse(text, loader):  # composing recurses, so the depth is checked first
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
-                raise BisnError(f"{source}: nested deeper than the limit of {MAX_DEPTH} levels")
+                raise BisnError(too_deep)
         root = yaml.compose(text, loader)
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # libyaml may look further ahead than the events above
+            raise BisnError(too_deep) from None
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         tabs = "; indent with spaces, not tabs" if re.search(r"^ *\t", text, re.MULTILINE) else ""
         raise BisnError(f"{source}, line {line}: not valid YAML: {error.problem}{tabs}") from None
@@ -172,7 +175,8 @@ def _respell(
     if fault["type"] == "float_parsing" and not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", given):  # not 2,048
         spellings = [given.replace(",", ".").replace("−", "-")] if _DECIMAL.fullmatch(given) else []
     else:  # the words that the message offers
-        spellings = [word for word in re.findall(r"'([^']+)'", fault["msg"]) if word.casefold() == given.casefold()]
+        offered = fault["msg"] if fault["type"] in ("literal_error", "enum") else fault["msg"].partition("you mean")[2]
+        spellings = [word for word in re.findall(r"'([^']+)'", offered) if word.casefold() == given.casefold()]
     spelling = next((word for word in spellings if word != given and (place, word) not in tried), None)
     if spelling is not None:
         tried.add((place, spelling))

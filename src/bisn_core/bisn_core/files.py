@@ -44,7 +44,7 @@ def detect_encoding(head: bytes) -> tuple[str, str]:
         for word in re.findall(rb"[\x80-\xff]+", head.rstrip(bytes(range(128, 256)))):
             foreign = len(word) >= 3 or re.search(rb"[\x81\x83\x8d\x8f\x90\x9d]", word)
             if foreign and UNREADABLE in word.decode("utf-8", "replace"):
-                return "ascii", "replace"
+                return "utf-8-sig", "replace"
     return "utf-8-sig", _WESTERN
 
 

@@ -23,14 +23,16 @@ def seconds_text(time_ns: int) -> str:
 
 
 @contextmanager
-def table_writer(path: StrPath, columns: Sequence[str], number: str) -> Iterator[Callable[[Ints, Floats], None]]:
+def table_writer(
+    path: StrPath, columns: Sequence[str], number: str, *, time: str = "time"
+) -> Iterator[Callable[[Ints, Floats], None]]:
     """Give `write(time_ns, values)` for a table of `time` and `columns`. `number` is a format such as `%.6f`.
 
     `%.Nf` is several times faster than other formats. NaN becomes an empty cell, and a name that ends in `.gz` is
     gzipped. The file appears only when the block ends without an error.
     """
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(["time", *map(spreadsheet_text, columns)])
+    csv.writer(header, lineterminator="\n").writerow([time, *map(spreadsheet_text, columns)])
     step = max(1, _CELLS_AT_ONCE // max(1, len(columns)))
     with (
         written_whole(path) as draft,
@@ -43,7 +45,7 @@ def table_writer(path: StrPath, columns: Sequence[str], number: str) -> Iterator
             for start in range(0, len(table), step):
                 times = map(seconds_text, time_ns[start : start + step].tolist())
                 rows = zip(times, _cells(table[start : start + step], number), strict=True)
-                file.write("".join([f"{time}{cells}\n" for time, cells in rows]).encode())
+                file.write("".join([f"{stamp}{cells}\n" for stamp, cells in rows]).encode())
 
         yield write
 

@@ -20,7 +20,7 @@ from bisn_core.rig import Rig
 from bisn_core.sensor import Sensor
 from bisn_core.units import CHANNELS, COUNT
 
-MAX_UPSAMPLING = 20
+MAX_UPSAMPLING, MAX_DOWNSAMPLING = 20, 400  # beyond these, a rate or a unit is wrong
 
 
 @contextmanager
@@ -67,7 +67,7 @@ class OpenRecording:
         if off_rate and request.rate_hz:
             rates = " and ".join(dict.fromkeys(f"{nominal_rate(hz):g}" for hz in off_rate))
             wanted = f"{'the rig has' if request.rig else 'the rate asked for is'} {request.rate_hz:g} Hz"
-            if request.rate_hz > MAX_UPSAMPLING * max(own_hz or 0, *off_rate):
+            if not 1 / MAX_DOWNSAMPLING <= request.rate_hz / (own_hz or 1) <= MAX_UPSAMPLING:
                 raise BisnError(
                     f"{place}: its rate is {rates} Hz, but {wanted}; check rate_hz and the unit of its time"
                 )

@@ -1,6 +1,7 @@
 """A sheet as streams: find its header, and say which columns are whose, by their names or by the rig's map."""
 
 import itertools
+import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -68,7 +69,8 @@ def _with_units(sheet: Sheet, header: _Header, used: Sequence[int]) -> _Header:
     """Take a row of units, if one follows, into the header."""
     below = sheet.cells(header.line + 1, header.separator)
     units = [below[i] for i in used if i < len(below)]
-    if all(map(is_number, units)) or any(is_number(unit) and any(map(str.isdigit, unit)) for unit in units):
+    deciding = below if all(map(is_number, units)) else units  # an empty cell passes for a number
+    if not any(below) or is_remark(below[0]) or any(re.match(r"[-+−]?[.,]?\d", cell) for cell in deciding):
         return header
     cells = [
         cell if is_number(unit) or name_and_unit(cell)[1] else f"{cell} [{unit.strip('[]()')}]"
@@ -148,12 +150,12 @@ def _in_units(series: Series, place: str, header: _Header, default: str | None =
 
 
 def _mapped_here(sheet: Sheet, request: Request, folder_name: str) -> dict[str, SensorColumns]:
-    """The map's sensors that this sheet may hold. One that is named after a sensor holds only that one."""
+    """The map's sensors that this sheet may hold: of those with the same columns, the one that it is named after."""
     listed = {name: columns for name, columns in (request.columns.sensors or {}).items() if columns.listed}
     keys = {name_key(name) for name in (sheet.name, sheet.path.name, headers.without_channel(sheet.name), folder_name)}
     named = {name: columns for name, columns in listed.items() if name_key(columns.source or name) in keys}
-    unbound = {name: columns for name, columns in listed.items() if not columns.source}
-    return named | {name: columns for name, columns in unbound.items() if columns not in named.values()}
+    taken = [(columns.listed, columns.where) for columns in named.values()]
+    return named | {name: c for name, c in listed.items() if not c.source and (c.listed, c.where) not in taken}
 
 
 def _find(header: _Header, wanted: str) -> int | None:

@@ -40,7 +40,8 @@ def recording_writer(
     whole = counted.reshape(-1)[picks]
     scales = np.where(whole, np.concatenate([sensor.si_per_count for sensor in sensors])[picks], 1.0)
 
-    with table_writer(path, header, "%.0f" if whole.all() and not oriented else "%.9g") as write_rows:
+    number = "%.0f" if whole.all() and not oriented else "%.9g"
+    with table_writer(path, header, number, time="time [s]" if name_units else "time") as write_rows:
 
         def write(block: Recording) -> None:
             values = block.for_sensors(names).values.reshape(len(block), 9 * len(names))[:, picks] / scales
