@@ -173,7 +173,7 @@ def test_a_map_names_columns_and_units_and_spares_the_converted_file(tmp_path, r
         recording = read_recording(file, rig)
         np.testing.assert_allclose(recording.values[:, 0, :6], VALUES, atol=1e-7)
         np.testing.assert_allclose(recording.time_s, TIME_S)
-    with pytest.raises(BisnError, match=r"name 'A4', which is not there.*did you mean"):
+    with pytest.raises(BisnError, match=r"name 'A4', which is not there.*known: W1"):
         read_recording(path, rig_of(columns={"sensors": {"hip": {"accel": ["A1", "A2", "A4"]}}}))
 
 
