@@ -68,16 +68,19 @@ def real_array():
         for case, calibration in cases.items():
             force, rate, layout = in_link_frame(rig, calibration, recording)
             errors = left_out_errors(force, layout)
-            typical = np.median(np.sqrt((errors[fast] ** 2).mean((1, 2))))
-            predictions.append([name, case, rms(errors[still]), float(typical), rms(errors[fast]), rms(errors[whole])])
+            turning = errors[fast][: fast.sum() // 250 * 250].reshape(-1, 250, 24)
+            at_rest = errors[still][: still.sum() // 250 * 250].reshape(-1, 250, 24)
+            predictions.append([name, case, rms(at_rest), rms(at_rest.mean(1)), rms(turning), rms(turning.mean(1))])
             fitted, measured = centripetal_terms(force[fast], rate[fast], layout)
             correlation = min(np.corrcoef(a, b)[0, 1] for a, b in zip(fitted.T, measured.T, strict=True))
             slopes = (fitted * measured).sum(0) / (measured**2).sum(0)
-            at_rest = rms(centripetal_terms(force[still], rate[still], layout)[0])
+            false_rate = rms(centripetal_terms(force[still], rate[still], layout)[0])
             worst = f"{slopes[np.abs(slopes - 1).argmax()]:.3f}"
-            rotations.append([name, case, f"{correlation:.4f}", worst, rms(fitted - measured), at_rest])
-    header = ["Run", "Calibration, from the other run", "Still, RMS", "Turning, median", "Turning, RMS", "All, RMS"]
-    print_table("Real array: error of predicting one accelerometer from the other seven (m/s²)", header, predictions)
+            rotations.append([name, case, f"{correlation:.4f}", worst, rms(fitted - measured), false_rate])
+    header = ["Run", "Calibration, from the other run", "Still", "Still, 4 s means", "Turning", "Turning, 4 s means"]
+    print_table(
+        "Real array: error of predicting one accelerometer from the other seven (m/s², RMS)", header, predictions
+    )
     header = ["Run", "Calibration", "Lowest correlation", "Worst slope", "Turning, RMS (s⁻²)", "Still, RMS (s⁻²)"]
     print_table("Real array: the fitted ω² terms against the gyroscopes'", header, rotations)
     nominal, *refined = (in_link_frame(rig, c, recording[:1])[2][:, 1:] for c in (Calibration(), *found.values()))

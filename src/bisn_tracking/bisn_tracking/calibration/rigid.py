@@ -214,10 +214,11 @@ def _fitted(layout: _Layout, force: Floats, rate: Floats | None, poses: Floats, 
             layout.misfit(model, moving).ravel(), layout.misfit(model, resting, at_rest=True).ravel(), unknowns
         ]
 
-    for _ in range(2):  # knocks and rows sampled a little apart fit badly, and get less weight
-        weights = (
-            news / np.hypot(noise, errors(unknowns)) * np.sqrt(_INDEPENDENT_ROWS / max(_INDEPENDENT_ROWS, news.sum()))
-        )
+    trust = np.sqrt(_INDEPENDENT_ROWS / max(_INDEPENDENT_ROWS, news.sum()))
+    for _ in range(2):  # knocks fit far worse than the other rows, and get less weight
+        off = errors(unknowns)
+        usual = max(noise, float(np.quantile(off[news], 0.75))) if news.any() else noise
+        weights = trust * news / np.maximum(usual, off / 4)
         moving = _condensed(rows * weights[:, None])
         unknowns = least_squares(misfit, unknowns, args=(moving,), method="lm", x_scale=1.0, ftol=1e-3).x
     return layout.model(unknowns)

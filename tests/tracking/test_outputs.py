@@ -1,0 +1,245 @@
+"""The tracker's prepared messages, read back by rclpy itself."""
+
+from dataclasses import replace
+from importlib import import_module
+from xml.etree.ElementTree import fromstring
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from bisn_core import LinkStatus, Recording, kinematics, load_rig
+from bisn_core.messages import stamp_ns
+from bisn_core.units import G
+from bisn_tracking import Estimates
+from bisn_tracking.outputs import latched_outputs, link_outputs, sensor_outputs
+from bisn_tracking.ros4hri import HriBody, ids_message
+from support import FIXTURES, write_rig
+
+serialization = pytest.importorskip("rclpy.serialization", reason="needs ROS 2")
+
+TIMES_NS = 1_700_000_000_980_000_000 + 10**7 * np.arange(4)
+
+
+def decoded(type_name, data):
+    package, _, name = type_name.split("/")
+    message = serialization.deserialize_message(data, getattr(import_module(f"{package}.msg"), name))
+    again = serialization.serialize_message(message)
+    ours, theirs = np.frombuffer(data, np.uint8), np.frombuffer(again[: len(data)], np.uint8)
+    assert (ours == theirs)[ours != 0].all()  # rclpy leaves anything in the padding, and may add more at the end
+    return message
+
+
+def published(outputs, block):
+    return {out.topic: [decoded(out.type_name, data) for _, data in out.messages(block)] for out in outputs}
+
+
+def posed(rig, turns=None, stale=()):
+    """Estimates of four rows. The links named in `stale` are so in the middle two."""
+    tree, random = rig.tree, np.random.default_rng(0)
+    shape = 4, len(tree.links)
+    if turns is None:
+        axes = np.array([link.joint.axis if link.joint.type == "hinge" else (np.nan,) * 3 for link in tree.links])
+        turns = np.where(np.isnan(axes), random.normal(size=(*shape, 3)), axes * random.uniform(-3, 3, (*shape, 1)))
+    pose = kinematics.chained(
+        tree, np.roll(Rotation.from_rotvec(turns.reshape(-1, 3)).as_quat(), 1, 1).reshape(*shape, 4)
+    )
+    travel = (1.5, -2, 0.1) if tree.links[0].joint.type == "free" else 0
+    status = np.tile(
+        [LinkStatus.MEASURED if rig.sensors_on(name) else LinkStatus.FOLLOWS for name in tree.names], (4, 1)
+    )
+    status[1:3, [tree.names.index(name) for name in stale]] = LinkStatus.STALE
+    places, gravity = kinematics.link_positions(tree, pose) + travel, kinematics.gravity_in(pose)
+    force, rate, acceleration = random.normal(size=(3, *shape, 3))
+    variances = np.full((*shape, 3), 1e-4), np.full(shape, 2e-4), np.full(shape, 3e-4)
+    flags = np.zeros((2, *shape), bool)
+    return Estimates(tree.names, TIMES_NS, pose, places, gravity, status, force, rate, acceleration, *variances, *flags)
+
+
+def xyz(vector):
+    return [vector.x, vector.y, vector.z]
+
+
+def homogeneous(rotation, position):
+    return np.block([[rotation.as_matrix(), np.reshape(position, (3, 1))], [np.eye(4)[3]]])
+
+
+def in_world(transforms):
+    """Each frame that TF can look up from the world."""
+    frames = {"world": np.eye(4)}
+    for t in transforms:
+        if t.header.frame_id in frames:
+            rotation = Rotation.from_quat([*xyz(t.transform.rotation), t.transform.rotation.w])
+            frames[t.child_frame_id] = frames[t.header.frame_id] @ homogeneous(rotation, xyz(t.transform.translation))
+    return frames
+
+
+def forward_kinematics(urdf, joint_state, root):
+    """What robot_state_publisher would make of them."""
+    robot, positions = fromstring(urdf), dict(zip(joint_state.name, joint_state.position, strict=True))
+    frames = {robot.find("link").get("name"): root}
+    for joint in robot.findall("joint"):
+        origin = {key: np.array(text.split(), float) for key, text in joint.find("origin").items()}
+        frame = frames[joint.find("parent").get("link")] @ homogeneous(
+            Rotation.from_euler("xyz", origin["rpy"]), origin["xyz"]
+        )
+        if joint.get("type") != "fixed":
+            moved = np.array(joint.find("axis").get("xyz").split(), float) * positions.pop(joint.get("name"))
+            slides = joint.get("type") == "prismatic"
+            frame = frame @ homogeneous(Rotation.from_rotvec(moved * (not slides)), moved * slides)
+        frames[joint.find("child").get("link")] = frame
+    assert not positions
+    assert sorted(frames) == sorted(link.get("name") for link in robot.findall("link"))
+    return frames
+
+
+def true_frame(estimates, row, link):
+    i = estimates.links.index(link)
+    return homogeneous(Rotation.from_quat(np.roll(estimates.world_from_link[row, i], -1)), estimates.position_m[row, i])
+
+
+@pytest.fixture
+def person(tmp_path):
+    compass = {
+        "name": "Kopf <1>",
+        "link": "head",
+        "channels": ["accel", "gyro", "mag"],
+        "mount": {"up": "+x", "forward": "-z"},
+    }
+    return load_rig(write_rig(tmp_path, ["pelvis", "l_thigh", "l_shin", compass, {"name": "b", "link": "head"}]))
+
+
+def test_gravity_and_imu_carry_the_estimates_with_their_stamps_and_frames(person):
+    estimates = posed(person)
+    estimates.heading_known[:, 3] = True
+    estimates.angular_velocity[:, 0] = np.nan
+    topics = published(link_outputs(person), estimates)
+    for gravity, imu, row in zip(topics["head/gravity"], topics["head/imu/data"], range(4), strict=True):
+        assert gravity.header == imu.header
+        assert (stamp_ns(imu.header.stamp), imu.header.frame_id) == (TIMES_NS[row], "test/head")
+        orientation = Rotation.from_quat([*xyz(imu.orientation), imu.orientation.w])
+        assert orientation.apply(xyz(gravity.vector)) == pytest.approx([0, 0, -G])
+        assert xyz(imu.angular_velocity) == estimates.angular_velocity[row, 3].tolist()
+        assert xyz(imu.linear_acceleration) == estimates.specific_force[row, 3].tolist()
+        assert xyz(topics["head/angular_acceleration"][row].vector) == estimates.angular_acceleration[row, 3].tolist()
+    covariances = imu.orientation_covariance, imu.linear_acceleration_covariance, imu.angular_velocity_covariance
+    assert np.array(covariances) == pytest.approx(np.outer([1e-4, 2e-4, 3e-4], np.eye(3)))
+    no_compass, no_sensor = topics["pelvis/imu/data"][0], topics["chest/imu/data"][0]
+    assert no_compass.orientation_covariance[::4].tolist() == [1e-4, 1e-4, 1e6]
+    assert no_compass.angular_velocity_covariance[0] == -1
+    assert no_sensor.orientation_covariance[::4].tolist() == [1e6] * 3
+
+
+def test_raw_readings_are_passed_on_and_missing_ones_are_not(person):
+    values = np.random.default_rng(0).normal(size=(4, 5, 9))
+    values[1, 3], values[2, 3, 3:] = np.nan, np.nan
+    topics = published(sensor_outputs(person), Recording(person.sensor_names, TIMES_NS, values))
+    raw, fields = topics["sensors/Kopf_1/imu/data_raw"], topics["sensors/Kopf_1/imu/mag"]
+    assert [xyz(imu.linear_acceleration) for imu in raw] == values[[0, 2, 3], 3, :3].tolist()
+    assert [(imu.orientation_covariance[0], imu.angular_velocity_covariance[0] == -1) for imu in raw[:2]] == [
+        (-1, False),
+        (-1, True),
+    ]
+    assert [xyz(message.magnetic_field) for message in fields] == values[[0, 3], 3, 6:].tolist()
+    _, type_name, data = latched_outputs(person)[1]
+    mount = next(t for t in decoded(type_name, data).transforms if t.child_frame_id == raw[0].header.frame_id)
+    assert mount.header.frame_id == "test/head"
+    assert Rotation.from_quat([*xyz(mount.transform.rotation), mount.transform.rotation.w]).apply(
+        [1, 0, 0]
+    ) == pytest.approx([0, 0, 1])
+
+
+def test_a_disturbance_is_told_at_each_change_and_each_second(person):
+    estimates = posed(person)
+    estimates.field_disturbed[1:, 3] = True
+    assert [flag.data for flag in published(link_outputs(person), estimates)["head/field_disturbed"]] == [
+        False,
+        True,
+        True,
+    ]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [{"model": "human"}, {"urdf": str(FIXTURES / "arm.urdf")}, {"urdf": str(FIXTURES / "arm.urdf"), "base": "free"}],
+)
+def test_tf_and_the_urdf_with_joint_states_put_every_link_in_the_same_place(tmp_path, body):
+    rig = load_rig(write_rig(tmp_path, ["pelvis" if "model" in body else "fore_imu"], body=body))
+    estimates = posed(rig)
+    topics = published(link_outputs(rig), estimates)
+    urdf, static = (decoded(*latched[1:]) for latched in latched_outputs(rig))
+    for row in range(4):
+        by_tf = in_world([*topics["/tf"][row].transforms, *static.transforms])
+        by_urdf = forward_kinematics(urdf.data, topics["joint_states"][row], np.eye(4))
+        for link in rig.tree.names:
+            assert by_tf[rig.frame(link)] == pytest.approx(true_frame(estimates, row, link), abs=1e-7)
+            assert by_urdf[rig.frame(link)] == pytest.approx(true_frame(estimates, row, link), abs=1e-6)
+    if "urdf" in body:
+        assert by_tf["test/sensors/fore_imu"] == pytest.approx(by_tf["test/fore_imu"], abs=1e-7)
+
+
+def test_a_stale_link_is_on_no_topic_and_the_link_below_it_goes_on(person):
+    estimates = posed(person, stale=["l_thigh", "head"])
+    topics = published(link_outputs(person), estimates)
+    for topic in ("l_thigh/gravity", "l_thigh/imu/data", "head/angular_acceleration"):
+        assert [stamp_ns(message.header.stamp) for message in topics[topic]] == TIMES_NS[[0, 3]].tolist()
+    assert len(topics["l_shin/gravity"]) == 4
+    for row, stale in enumerate([False, True, True, False]):
+        frames, joints = in_world(topics["/tf"][row].transforms), topics["joint_states"][row].name
+        assert ("test/l_thigh" in frames, "l_thigh_pitch" in joints, "l_shin_pitch" in joints) == (not stale,) * 3
+        assert frames["test/l_shin"] == pytest.approx(true_frame(estimates, row, "l_shin"))
+    assert list(topics["pose"][0].status) == estimates.status.ravel().tolist()
+    nothing = published(link_outputs(person), replace(estimates, status=np.full((4, 16), LinkStatus.STALE)))
+    assert [topic for topic, messages in nothing.items() if messages] == ["pose", "skeleton"]
+    assert all(m.color.r > 0.8 > 0.3 > m.color.g for m in nothing["skeleton"][0].markers if m.color.a)
+
+
+def test_rep_155_frames_follow_its_urdf_and_point_where_our_links_do():
+    rig = load_rig("full_body")
+    turns = np.random.default_rng(1).normal(0, 0.6, (4, 16, 3))
+    turns[:, [5, 8, 11, 14]] *= (0, 1, 0)  # elbows and knees
+    turns[0] = 0
+    estimates, body = posed(rig, turns), HriBody(rig)
+    topics = published(body.outputs(), estimates)
+    topic, type_name, urdf = body.description()
+    assert topic == "/humans/bodies/subject/urdf"
+    ours = {"body": "pelvis", "head": "head"}
+    for side in "lr":
+        ours |= {
+            f"{side}_{a}": f"{side}_{b}"
+            for a, b in (("shoulder", "upper_arm"), ("elbow", "forearm"), ("hip", "thigh"), ("knee", "shin"))
+        }
+    for row in range(4):
+        by_tf, joints = in_world(topics["/tf"][row].transforms), topics["/humans/bodies/subject/joint_states"][row]
+        for name, frame in forward_kinematics(decoded(type_name, urdf).data, joints, by_tf["body_subject"]).items():
+            assert frame == pytest.approx(by_tf[name], abs=1e-6)
+        for theirs, link in ours.items():
+            assert by_tf[f"{theirs}_subject"][:3, :3] == pytest.approx(
+                true_frame(estimates, row, link)[:3, :3], abs=1e-6
+            )
+        assert by_tf["l_ankle_subject"][:3, 3] == pytest.approx(true_frame(estimates, row, "l_foot")[:3, 3])
+    assert len(joints.name) == 20
+
+
+def test_rep_155_has_its_own_signs_and_leaves_out_what_is_stale():
+    rig = load_rig("full_body")
+    turns = np.zeros((4, 16, 3))
+    turns[:, [5, 7, 8], 1], turns[:, [4, 10], 0] = (-1.0, -0.5, 1.2), (0.7, -0.7)
+    rows = published(HriBody(rig).outputs(), posed(rig, turns, stale=["l_thigh"]))[
+        "/humans/bodies/subject/joint_states"
+    ]
+    bent = {name: angle for name, angle in zip(rows[0].name, rows[0].position, strict=True) if abs(angle) > 1e-6}
+    expected = {"l_elbow": 1.0, "l_r_hip": 0.5, "l_knee": -1.2, "l_p_shoulder": 0.7, "r_p_shoulder": 0.7}
+    assert bent == pytest.approx({f"{name}_subject": angle for name, angle in expected.items()})
+    assert set(rows[0].name) - set(rows[1].name) == {
+        f"l_{name}_subject" for name in ("y_hip", "p_hip", "r_hip", "knee")
+    }
+
+
+def test_the_list_of_bodies_has_the_layout_of_hri_msgs():
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS2_JAZZY)
+    store.register(get_types_from_msg("std_msgs/Header header\nstring[] ids", "hri_msgs/msg/IdsList"))
+    message = store.deserialize_cdr(ids_message(5 * 10**9, ["anna", "b"]), "hri_msgs/msg/IdsList")
+    assert (message.header.stamp.sec, message.ids) == (5, ["anna", "b"])

@@ -1,0 +1,198 @@
+"""The tracker as a real node in another process."""
+
+import subprocess
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bisn_core import load_rig, quaternions
+from bisn_core.health import Level
+from bisn_core.messages import SampleBlock, read_poses, read_samples, samples_message, stamp_ns
+from bisn_core.recording import concatenate
+from bisn_core.sensor import Mount
+from bisn_core.units import G
+from bisn_sim.motions import generated_motion
+from bisn_sim.readings import simulate
+from bisn_tracking import Tracker
+from support import write_rig
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from bisn_interfaces.msg import Pose, Samples
+from geometry_msgs.msg import Vector3Stamped
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Imu, JointState, MagneticField
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from bisn_bringup.processes import NodeSpec
+from bisn_core.ros.node import LATCHED
+
+EPOCH_NS = 1_700_000_000 * 10**9
+
+
+def vectors(messages):
+    return np.array([[m.vector.x, m.vector.y, m.vector.z] for m in messages])
+
+
+def says(ros, name, level, words=""):
+    status = ros.diagnostics.get(name)
+    return status is not None and status.level[0] == level and words in status.message
+
+
+class Feed:
+    """Plays a recording to a tracker as fast as it takes it, and collects one link's gravity."""
+
+    def __init__(self, ros, namespace, link):
+        self.ros, self.gravity = ros, ros.collect(Vector3Stamped, f"/{namespace}/{link}/gravity")
+        self.poses, self.publisher = (
+            ros.collect(Pose, f"/{namespace}/pose"),
+            ros.publisher(Samples, f"/{namespace}/samples"),
+        )
+
+    def connect(self, recording):
+        """Send empty rows until answers come, which shows that the tracker knows of our subscriptions."""
+        blank, before = replace(recording[:1], values=np.full_like(recording.values[:1], np.nan)), len(self.poses)
+        self.ros.until(
+            lambda: (
+                self.publisher.publish(samples_message(SampleBlock(blank, 0)))
+                or time.sleep(0.05)
+                or self.poses[before:]
+            )
+        )
+
+    def play(self, recording, rows=25):
+        self.gravity.clear()
+        for start in range(0, len(recording), rows):
+            block = recording[start : start + rows]
+            self.publisher.publish(samples_message(SampleBlock(block, start)))
+            self.ros.until(
+                lambda last=block.time_ns[-1]: self.gravity and stamp_ns(self.gravity[-1].header.stamp) == last
+            )
+        return vectors(self.gravity)
+
+
+def test_two_bodies_are_tracked_apart_and_silence_shows(ros, tmp_path):
+    rig_file = write_rig(tmp_path, ["pelvis", "l_thigh"], name="anna", rate_hz=50)
+    rig = load_rig(rig_file)
+    walk = simulate(rig, generated_motion(rig, "walking", 9), 9)[0]
+    pole = load_rig("pendulum")
+    swing = simulate(pole, generated_motion(pole, None, 1), 1)[0]
+    skeletons, frames = ros.collect(MarkerArray, "/anna/skeleton"), ros.collect(TFMessage, "/tf")
+    joints = ros.collect(JointState, "/humans/bodies/anna/joint_states")
+    accelerations = ros.collect(Vector3Stamped, "/robot/pole/angular_acceleration", qos_profile_sensor_data)
+    second = ros.spawn(
+        NodeSpec("bisn_tracking", "tracker", {"rig": "pendulum", "calibration": "none"}).command("robot")
+    )
+    first = ros.start("bisn_tracking", "tracker", rig=rig_file, ros4hri=True)
+    anna, robot = Feed(ros, "anna", "l_thigh"), Feed(ros, "robot", "pole")
+    ros.until(lambda: says(ros, "/tracker: input", Level.STALE, "no samples yet"))
+    ros.until(lambda: says(ros, "/robot/tracker: input", Level.STALE, "no samples yet"))
+    assert not ros.call(Trigger, "/anna/calibrate").success
+
+    anna.publisher.publish(Samples(sensors=["pelvis"], stamps_ns=[1], values=[1.0]))
+    anna.publisher.publish(samples_message(SampleBlock(walk[:10], 0, late=True)))
+    ros.until(lambda: says(ros, "/tracker: node", Level.ERROR, "`values` has 1 numbers"))
+    assert robot.play(swing, 1) == pytest.approx(Tracker(pole).update(swing).gravity[:, 0])
+    assert anna.play(walk[:400]) == pytest.approx(Tracker(rig).update(walk[:400]).gravity[:, 7])
+
+    ros.until(lambda: says(ros, "/tracker: input", Level.STALE, "no samples for"))
+    assert says(ros, "/tracker: l_thigh", Level.STALE)
+    ros.until(lambda: skeletons and all(m.color.r > 0.8 > 0.3 > m.color.g for m in skeletons[-1].markers if m.color.a))
+    assert len(anna.gravity) == len(joints) == 400
+    assert accelerations
+    assert {"anna/l_thigh", "pendulum/pole", "l_knee_anna"} <= {t.child_frame_id for m in frames for t in m.transforms}
+    descriptions = ros.collect(String, "/anna/robot_description", LATCHED)
+    assert 'name="anna/l_thigh"' in ros.until(lambda: descriptions)[0].data
+
+    def heading_deg():
+        ros.until(lambda: anna.poses[-1].stamps_ns[-1] == stamp_ns(anna.gravity[-1].header.stamp))
+        x, y, _ = quaternions.rotate(read_poses(anna.poses[-1]).world_from_link[-1, 0], (1, 0, 0))
+        return abs(np.degrees(np.arctan2(y, x)))
+
+    assert heading_deg() > 45
+    assert ros.call(Trigger, "/anna/reset_heading").success
+    anna.play(walk[400:402])
+    assert heading_deg() < 5
+    assert ros.stop(first) == ros.stop(second) == 0
+
+
+def test_the_calibrate_service_lets_gravity_flow_and_survives_a_restart(ros, tmp_path):
+    rig_file = write_rig(tmp_path, ["l_thigh", "l_shin"], rate_hz=50)
+    rig = load_rig(rig_file)
+    true = rig.changed(sensors=[s.model_copy(update={"mount": Mount(up="-y", forward="+z")}) for s in rig.sensors])
+    walk, truth = simulate(true, generated_motion(true, "walking", 9), 9)
+    mounts = ros.collect(TFMessage, "/tf_static", LATCHED)
+    tracker = ros.start("bisn_tracking", "tracker", rig=rig_file)
+    feed = Feed(ros, "test", "l_thigh")
+    ros.until(lambda: says(ros, "/tracker: calibration", Level.OK, "none"))
+    assert feed.play(walk[:400])[100] == pytest.approx([0, G, 0], abs=0.2)
+
+    client = ros.node.create_client(Trigger, "/test/calibrate")
+    ros.until(client.service_is_ready)
+    answer, second_answer = client.call_async(Trigger.Request()), client.call_async(Trigger.Request())
+    ros.until(second_answer.done)
+    assert "under way" in second_answer.result().message
+    feed.play(walk[400:405])
+    assert not answer.done()
+    ros.until(answer.done)
+    assert answer.result().success, answer.result().message
+    assert "mount up -y, forward +z" in answer.result().message
+    assert feed.play(walk[:100]) == pytest.approx(truth.gravity[:100, 7], abs=0.3)
+    ros.until(lambda: abs(mounts[-1].transforms[0].transform.rotation.w) < 0.6)
+
+    assert ros.stop(tracker) == 0
+    ros.diagnostics.clear()
+    ros.start("bisn_tracking", "tracker", rig=rig_file)
+    ros.until(lambda: says(ros, "/tracker: calibration", Level.OK, "in use"))
+    feed.connect(walk)
+    assert feed.play(walk[1:100]) == pytest.approx(truth.gravity[1:100, 7], abs=0.3)
+
+
+def test_other_drivers_topics_are_tracked_though_one_never_comes(ros, tmp_path):
+    sensors = [
+        {"name": "a", "link": "pelvis", "imu_topic": "/xsens/imu", "mag_topic": "/xsens/mag"},
+        {"name": "b", "link": "chest", "imu_topic": "phone/imu", "mag_topic": "/absent/mag"},
+        {"name": "c", "link": "head", "imu_topic": "/absent/imu"},
+    ]
+    ros.start("bisn_tracking", "tracker", rig=write_rig(tmp_path, sensors, rate_hz=50))
+    gravity = {link: ros.collect(Vector3Stamped, f"/test/{link}/gravity") for link in ("pelvis", "chest", "head")}
+    blocks = ros.collect(Samples, "/test/samples")
+    fast, slow = (ros.publisher(Imu, topic, qos_profile_sensor_data) for topic in ("/xsens/imu", "/phone/imu"))
+    compass = ros.publisher(MagneticField, "/xsens/mag")
+    upright, tilted, field, ticks = Imu(), Imu(), MagneticField(), iter(range(10**6))
+    upright.linear_acceleration.z, upright.header.frame_id = G, "imu_link"
+    tilted.linear_acceleration.x, tilted.linear_acceleration.z = 0.6 * G, 0.8 * G
+    field.magnetic_field.y, field.magnetic_field.z = 20e-6, -44e-6
+
+    def drive():
+        tick = next(ticks)
+        for publisher, message, every in ((fast, upright, 1), (slow, tilted, 3), (compass, field, 5)):
+            if tick % every == 0:
+                message.header.stamp.sec, message.header.stamp.nanosec = divmod(
+                    EPOCH_NS + tick * 10**7 + every * 10**6, 10**9
+                )
+                publisher.publish(message)
+        time.sleep(0.003)
+        return len(gravity["chest"]) > 30 and len(gravity["pelvis"]) > 30 and len(blocks) > 10
+
+    ros.until(drive)
+    assert vectors(gravity["pelvis"])[-1] == pytest.approx([0, 0, -G], abs=0.01)
+    assert vectors(gravity["chest"])[-1] == pytest.approx([-0.6 * G, 0, -0.8 * G], abs=0.01)
+    assert not gravity["head"]
+    samples = concatenate([read_samples(block).samples for block in blocks])
+    assert set(np.diff(samples.time_ns) % 20_000_000) == {0}
+    assert np.nanmedian(samples.values[:, 0], 0) == pytest.approx([0, 0, G, 0, 0, 0, 0, 20e-6, -44e-6])
+    ros.until(lambda: says(ros, "/tracker: /absent/imu", Level.STALE, "no message yet"))
+    assert says(ros, "/tracker: node", Level.OK)
+
+
+def test_a_broken_calibration_stops_the_node_with_one_message(ros, tmp_path):
+    (tmp_path / "rig.calibration.yaml").write_text("version: 7")
+    command = NodeSpec("bisn_tracking", "tracker", {"rig": str(write_rig(tmp_path, ["head"]))}).command("")
+    ran = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (ran.returncode, "rig.calibration.yaml: is version 7" in ran.stderr) == (2, True)
