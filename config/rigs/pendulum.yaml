@@ -1,7 +1,7 @@
 # A balancing pendulum: eight accelerometers on one link, and one sample a packet for the least latency.
 version: 1
 name: pendulum
-rate_hz: 50
+rate_hz: 60
 body:
   links:
   - name: pole

@@ -1,69 +1,247 @@
-"""What the sink and the nodes say over the air. Everything is broadcast, so that nodes can overhear each other."""
+"""What the sink and the nodes say over the air. docs/radio-protocol.md specifies it, and firmware/ has it in C.
+
+Everything is broadcast, so that nodes can overhear each other. The first byte of a frame tells its kind.
+"""
 
 import struct
+from binascii import crc_hqx
+from collections.abc import Collection
 from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
 
+VERSION = 1
 BROADCAST = 0xFFFF
-SINK_ADDRESS = 0  # sensor i has the address i + 1
+TICK_US = 64  # slots are measured in these
+TURNAROUND_US = 640  # from the end of a call to its first slot
+MAX_SLOT_TICKS = 255
+MAX_BATCH = 7  # blocks in one call
+MAX_REQUESTS_EACH = 8  # of one node in one call
+MAX_HISTORY = 120  # blocks; a frame tells its block only modulo 128
+MAX_MODEL_BYTES = 0xFF00
+MODEL_LOADED, MODEL_REFUSED = 0xFFFF, 0xFFFE
+POWER_LEVELS_DBM = (-10, -6, -4, -2, 0)  # XBee's PL 0 to 4
 
-_CALL, _FRAGMENT = 0x81, 0x80
-_CALL_HEAD = struct.Struct("<BBI")
+
+class Kind(IntEnum):
+    """A first byte below 0x80 is the header of a whole live block."""
+
+    LIVE_PART = 0x80
+    FETCHED_PART = 0x81
+    GONE = 0x82  # the block is not in the node's history
+    EMPTY = 0x83  # the node has the block, and its sensor gave no readings
+    STATUS = 0x84
+    CALL = 0x85
+    TABLE = 0x86
+    MODEL_PART = 0x87
+
+
+_CALL = struct.Struct("<BHIiBBB")
+_REQUEST = struct.Struct("<BBBH")
+_TABLE = struct.Struct("<BBHBIBBHHHB")
+_SLOT = struct.Struct("<HB")
+_STATUS = struct.Struct("<BBHBBBBHBhBH")
+_PART = struct.Struct("<BB3sH")
+_MODEL_PART = struct.Struct("<BBBHHH")
+
+CALL_BYTES = _CALL.size + 2  # with its CRC
+REQUEST_BYTES, STATUS_BYTES, PART_BYTES, MODEL_PART_BYTES = _REQUEST.size, _STATUS.size, _PART.size, _MODEL_PART.size
+
+# The 16 bits of a request's `wish`.
+WANTS_STATUS, LIVE, PREVIOUS_HELD, MAY_LEAN = 0x8000, 0x4000, 0x2000, 0x1000
+OFFSET_BITS = 0x0FFF  # where to go on in the block's payload
+POWER_BITS, ASLEEP = 0x07, 0x08  # with WANTS_STATUS: what the node is to set
+
+
+def _sealed(frame: bytes) -> bytes:
+    """A serial checksum is too weak for frames that set the nodes' clocks. A sealed frame's CRC is 0."""
+    return frame + crc_hqx(frame, 0xFFFF).to_bytes(2, "big")
+
+
+def _unsealed(frame: bytes) -> bytes:
+    return b"" if crc_hqx(frame, 0xFFFF) else frame[:-2]
+
+
+class Request(NamedTuple):
+    """One slot that a call gives to one node."""
+
+    sensor: int
+    age: int  # the block is this much older than the call's
+    ticks: int
+    wish: int
 
 
 @dataclass(frozen=True)
 class Call:
-    """The sink asks for a block. Sets of nodes are bit masks, with sensor 0 in the lowest bit."""
+    """The sink's beacon, poll or fetch. The requests' slots come first, then the table once for each block."""
 
     session: int
     block: int
-    wanted: int  # these answer, in order, each in its slot
-    held: int  # the sink has this block from these
-    held_before: int  # and the block before from these
+    time_us: int  # at the end of this frame, counted from the first sample of `block`
+    table: int
+    model_tag: int
+    batch: int = 0  # the table's slots are for this many blocks, up to `block`
+    held_before: bytes = b""  # a bit for each sensor: the sink can decode the block before those
+    requests: tuple[Request, ...] = ()
 
-    def pack(self, nodes: int) -> bytes:
-        masks = (mask.to_bytes((nodes + 7) // 8, "little") for mask in (self.wanted, self.held, self.held_before))
-        return _CALL_HEAD.pack(_CALL, self.session & 0xFF, self.block) + b"".join(masks)
+    def pack(self) -> bytes:
+        sizes = self.batch << 5 | len(self.held_before)
+        head = _CALL.pack(Kind.CALL, self.session, self.block, self.time_us, self.table, self.model_tag, sizes)
+        return _sealed(head + self.held_before + b"".join(_REQUEST.pack(*request) for request in self.requests))
 
     @classmethod
-    def unpack(cls, data: bytes, nodes: int) -> "Call | None":
-        size, start = (nodes + 7) // 8, _CALL_HEAD.size
-        if len(data) != start + 3 * size or data[0] != _CALL:
+    def unpack(cls, frame: bytes) -> "Call | None":
+        frame = _unsealed(frame)
+        if len(frame) < _CALL.size or frame[0] != Kind.CALL:
             return None
-        masks = (int.from_bytes(data[at : at + size], "little") for at in range(start, len(data), size))
-        return cls(*_CALL_HEAD.unpack_from(data)[1:], *masks)
+        _, session, block, time_us, table, tag, sizes = _CALL.unpack_from(frame)
+        end = _CALL.size + (sizes & 31)
+        if end > len(frame) or (len(frame) - end) % _REQUEST.size or sizes >> 5 > block + 1:
+            return None
+        requests = tuple(map(Request._make, _REQUEST.iter_unpack(frame[end:])))
+        return cls(session, block, time_us, table, tag, sizes >> 5, frame[_CALL.size : end], requests)
+
+
+@dataclass(frozen=True)
+class Table:
+    """How to sample, and the message table: each node's slot after a beacon. A frame holds a run of its slots."""
+
+    session: int
+    id: int  # 1 to 255
+    period_ns: int
+    samples_per_block: int
+    payload_bytes: int
+    frame_us: int  # what a frame takes beyond its payload's bytes, with the gap after it
+    sync_ms: int
+    cycle_ticks: int
+    first_sensor: int
+    slots: tuple[tuple[int, int], ...]  # start and length in ticks; a node with no length is not called
+
+    def frames(self, sensors: Collection[int]) -> list[bytes]:
+        """The frames that hold these sensors' slots."""
+        each = (self.payload_bytes - _TABLE.size - 2) // _SLOT.size
+        sampling = self.session, self.id, self.period_ns, self.samples_per_block, self.payload_bytes
+        frames = []
+        for first in sorted({sensor - sensor % each for sensor in sensors}):
+            head = _TABLE.pack(Kind.TABLE, VERSION, *sampling, self.frame_us, self.sync_ms, self.cycle_ticks, first)
+            frames.append(_sealed(head + b"".join(_SLOT.pack(*slot) for slot in self.slots[first : first + each])))
+        return frames
+
+    @classmethod
+    def unpack(cls, frame: bytes) -> "Table | None":
+        frame = _unsealed(frame)
+        if len(frame) < _TABLE.size or (len(frame) - _TABLE.size) % _SLOT.size:
+            return None
+        kind, version, *fields = _TABLE.unpack_from(frame)
+        if (kind, version) != (Kind.TABLE, VERSION):
+            return None
+        table = cls(*fields, tuple(_SLOT.iter_unpack(frame[_TABLE.size :])))  # type: ignore[call-arg]
+        sound = table.id and table.period_ns and table.samples_per_block and table.payload_bytes >= STATUS_BYTES
+        return table if sound else None
+
+
+class Status(NamedTuple):
+    """What a node says about itself. Every version starts with the kind, the version and the session."""
+
+    session: int
+    table: int  # 0 until it has one
+    settings: int  # POWER_BITS and ASLEEP
+    channels: int
+    history: int  # blocks
+    battery_mv: int
+    sink_rssi: int  # how strongly it hears the sink, in -dBm; 0 if it cannot tell
+    skew_ppm: int  # how fast its crystal runs
+    model_tag: int  # of the model that it was sent last
+    model_bytes: int  # how much of that it has, or MODEL_LOADED or MODEL_REFUSED
+
+    def pack(self) -> bytes:
+        return _STATUS.pack(Kind.STATUS, VERSION, *self)
+
+    @classmethod
+    def unpack(cls, frame: bytes) -> "Status | None":
+        if len(frame) != _STATUS.size or frame[:2] != bytes([Kind.STATUS, VERSION]):
+            return None
+        return cls._make(_STATUS.unpack(frame)[2:])
+
+
+class ModelPart(NamedTuple):
+    sensor: int
+    tag: int
+    total: int
+    offset: int
+    crc: int  # of the whole model, starting from the session
+    data: bytes
+
+    def pack(self) -> bytes:
+        return _MODEL_PART.pack(Kind.MODEL_PART, *self[:-1]) + self.data
+
+    @classmethod
+    def unpack(cls, frame: bytes) -> "ModelPart | None":
+        if len(frame) <= _MODEL_PART.size or frame[0] != Kind.MODEL_PART:
+            return None
+        return cls._make((*_MODEL_PART.unpack_from(frame)[1:], frame[_MODEL_PART.size :]))
+
+
+def data_frame(
+    session: int, block: int, payload: bytes, limit: int, *, offset: int = 0, live: bool = True
+) -> tuple[bytes, int]:
+    """The next frame of a coded block, of at most `limit` bytes, and the offset to go on from."""
+    crc = crc_hqx(payload, session)
+    if live and len(payload) < limit:
+        return bytes([(block + crc) & 0x7F]) + payload, len(payload)
+    part = payload[offset : offset + limit - _PART.size]
+    span = (offset | len(payload) << 12).to_bytes(3, "little")
+    return _PART.pack(Kind.LIVE_PART if live else Kind.FETCHED_PART, block & 0xFF, span, crc) + part, offset + len(part)
 
 
 def data_frames(block: int, payload: bytes, limit: int) -> list[bytes]:
-    """The radio payloads that carry one coded block: one with a one-byte header, or several fragments."""
-    if len(payload) < limit:
-        return [bytes([block & 0x7F]) + payload]
-    parts = [payload[at : at + limit - 4] for at in range(0, len(payload), limit - 4)]
-    return [bytes([_FRAGMENT, block & 0x7F, i, len(parts)]) + part for i, part in enumerate(parts)]
-
-
-class Reassembly:
-    """Puts one node's coded blocks together again."""
-
-    def __init__(self) -> None:
-        self._parts: list[bytes] = []
-        self._block = -1
-
-    def add(self, frame: bytes, newest_block: int) -> tuple[int, bytes] | None:
-        """The block's number and payload, once it is whole."""
-        if frame and frame[0] < 0x80:
-            return newest_block - (newest_block - frame[0]) % 128, frame[1:]
-        if len(frame) < 5 or frame[0] != _FRAGMENT:
-            return None
-        block = newest_block - (newest_block - frame[1]) % 128
-        if frame[2] == 0:
-            self._block, self._parts = block, []
-        if (block, frame[2]) == (self._block, len(self._parts)):
-            self._parts.append(frame[4:])
-            if len(self._parts) == frame[3]:
-                return block, b"".join(self._parts)
-        return None
+    """The radio payloads that carry one live block: one with a one-byte header, or several parts."""
+    frames: list[bytes] = []
+    offset = 0
+    while offset < len(payload) or not frames:
+        frame, offset = data_frame(0, block, payload, limit, offset=offset)
+        frames.append(frame)
+    return frames
 
 
 def model_bytes(data: bytes, limit: int) -> int:
     """The radio payload bytes that deliver one node's model without loss, with its acknowledgement."""
-    return len(data) + 9 * -(-len(data) // (limit - 9)) + 24 if data else 0
+    parts = -(-len(data) // (limit - MODEL_PART_BYTES))
+    return len(data) + parts * MODEL_PART_BYTES + REQUEST_BYTES + STATUS_BYTES if data else 0
+
+
+def block_of(frame: bytes, session: int) -> int | None:
+    """The block that a node's frame is about, modulo 128. A damaged or foreign frame gives a random one."""
+    if len(frame) < 2 or frame[0] > Kind.EMPTY or (frame[0] >= Kind.GONE and len(frame) > 2):
+        return None
+    return (frame[0] - crc_hqx(frame[1:], session) if frame[0] < 0x80 else frame[1]) & 0x7F
+
+
+class Reassembly:
+    """Puts one coded block together from its frames. It starts again if the node has coded the block anew."""
+
+    def __init__(self, session: int) -> None:
+        self._session = session
+        self._identity = (0, 0, 0)
+        self._parts: dict[int, bytes] = {}
+        self.head = b""  # the payload as far as it has no gap
+        self.total = 0
+
+    def add(self, frame: bytes) -> bytes | None:
+        """The payload, once it is whole."""
+        if frame[0] < 0x80:
+            return frame[1:]
+        if len(frame) <= _PART.size:
+            return None
+        kind, _, span, crc = _PART.unpack_from(frame)
+        self.total, offset = divmod(int.from_bytes(span, "little"), 1 << 12)
+        if (kind, self.total, crc) != self._identity:
+            self._identity, self._parts, self.head = (kind, self.total, crc), {}, b""
+        self._parts[offset] = frame[_PART.size :]
+        for start, part in sorted(self._parts.items()):
+            if start <= len(self.head):
+                self.head += part[len(self.head) - start :]
+        if len(self.head) < self.total:
+            return None
+        payload, self._parts, self.head = self.head, {}, b""
+        return payload if len(payload) == self.total and crc_hqx(payload, self._session) == crc else None

@@ -80,6 +80,8 @@ class Rig(Section):
 
     @model_validator(mode="after")
     def _sensors_fit(self) -> Self:
+        if self.radio.addresses is not None and len(self.radio.addresses) != len(self.sensors):
+            raise InvalidError(f"give one address for each of the {len(self.sensors)} sensors", "radio", "addresses")
         seen: dict[str, str] = {}
         for i, sensor in enumerate(self.sensors):
             if sensor.link not in self.tree.names:
@@ -118,7 +120,8 @@ class Rig(Section):
 
     @cached_property
     def samples_per_block(self) -> int:
-        return self.radio.block_samples(self.rate_hz, max(len(sensor.columns) for sensor in self.sensors))
+        channels = max(len(sensor.columns) for sensor in self.sensors)
+        return self.radio.block_samples(self.rate_hz, channels, len(self.sensors))
 
     @cached_property
     def tips_m(self) -> Floats:

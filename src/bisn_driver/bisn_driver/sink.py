@@ -1,67 +1,205 @@
-"""The sink without I/O: bytes and the time go in, bytes and rounds come out."""
+"""The sink without I/O: bytes and the time go in, bytes and rounds come out.
 
+A session starts when a node answers. The sink then gives all nodes one sampling grid, and calls for each block when
+its last sample is due (access.py). It books what arrives (ledger.py), and a round ends with its last frame.
+"""
+
+import math
+from collections import deque
+from collections.abc import Collection
+
+from bisn_core import payloads, protocol
 from bisn_core.health import Health, Level
-from bisn_core.protocol import BROADCAST, Call, Reassembly
+from bisn_core.protocol import Call, Kind, Status
 from bisn_core.rig import Rig
-from bisn_core.rounds import Packet, Round
-from bisn_driver import xbee
+from bisn_core.rounds import ModelUpdate, Round
+from bisn_driver.access import Access
+from bisn_driver.clock import Grid
+from bisn_driver.delivery import check_model
+from bisn_driver.exchange import Exchange, Slot
+from bisn_driver.ledger import OpenRound
+from bisn_driver.link import Link
+from bisn_driver.members import Member
+from bisn_driver.modem import Received
 
-RETRIES = 2
-_QUIET_S = 0.05  # a call is over when nothing has arrived for this long
+MAX_LAG_S = 1.5
+
+_PROMPT_S = 0.08  # a call that is answered within this time has set the node's clock well enough to start
+_STARTS = 5
+_LAST_BLOCK = 2**31
+_SHOWN_S = 5.0
 
 
 class Sink:
-    """Calls each block when its last sample is due, and asks again for what is missing."""
+    """Times are seconds on a steady clock, and so are the rounds' stamps."""
 
-    def __init__(self, rig: Rig, *, session: int, now_s: float, now_ns: int) -> None:
-        self._rig, self._session = rig, session
-        self._start_s, self._start_ns = now_s, now_ns
-        self._block_s = rig.samples_per_block / rig.rate_hz
-        self._escaped = rig.radio.framing == "xbee_escaped"
-        self._parser = xbee.Parser(escaped=self._escaped)
-        self._parts = [Reassembly() for _ in rig.sensors]
-        self._block = self._calls = self._held = self._held_before = 0
-        self._packets: list[Packet] = []
-        self._received = [0] * len(rig.sensors)
-        self.due_s = now_s + self._block_s  # when `step` must be called at the latest
+    def __init__(self, rig: Rig, *, session: int, max_lag_s: float = MAX_LAG_S) -> None:
+        self._rig, self._session, self._max_lag_s = rig, session, max_lag_s
+        self._sensors = {address: i for i, address in enumerate(rig.radio.node_addresses(len(rig.sensors)))}
+        self._key_interval = payloads.key_interval(rig)
+        self._link = Link(rig.radio)
+        self._model: ModelUpdate | None = None
+        self._announced: ModelUpdate | None = None
+        self._asleep: Collection[int] = ()
+        self._starts = self._foreign = self._skips_shown = 0
+        self._other_sink_s = self._skip_s = -math.inf
+        self._begin_session()
+        self.due_s = -math.inf  # when `step` must be called at the latest
+
+    def connect(self, now_s: float) -> None:
+        """The port has been opened, or opened again. The session goes on; what was missed is fetched late."""
+        self._link = Link(self._rig.radio)
+        self._access.ledger.skip_to(self._access.newest_complete(now_s))
+        self.due_s = now_s
 
     def step(self, data: bytes, now_s: float) -> tuple[bytes, list[Round]]:
         """Take what the port gave. Gives what to write to it, and the rounds that have ended."""
-        nodes = len(self._rig.sensors)
-        for body in self._parser.feed(data):
-            if body[0] == xbee.RECEIVE_16 and 0 <= (sensor := int.from_bytes(body[1:3], "big") - 1) < nodes:
-                self._receive(sensor, body[5:])
-        if data and self._calls:
-            self.due_s = now_s + _QUIET_S
-        wanted = ~self._held & (1 << nodes) - 1
-        if not wanted or (now_s >= self.due_s and self._calls > RETRIES):
-            return b"", [self._end_round(now_s)]
-        if now_s < self.due_s:
-            return b"", []
-        self._calls += 1
-        self.due_s = now_s + _QUIET_S
-        call = Call(self._session, self._block, wanted, self._held, self._held_before).pack(nodes)
-        return xbee.frame(bytes([xbee.TRANSMIT_16, 0, *BROADCAST.to_bytes(2), 0]) + call, escaped=self._escaped), []
+        link = self._link
+        for received in link.feed(data, now_s):
+            self._receive(received, now_s)
+        if ended := link.ended(now_s):
+            self._settle(ended, now_s)
+        rounds = self._closed_rounds()
+        if link.is_free and (ended or now_s >= self.due_s or link.has_just_answered):
+            self._start_when_ready(now_s)
+            if link.is_in_doubt:
+                link.send(self._access.call([], now_s), now_s)
+            elif exchange := self._access.next(self._model, now_s, link.latency_s):
+                link.send(exchange, now_s)
+            else:
+                self.due_s = self._access.due_s(now_s)
+            rounds += self._closed_rounds()
+        if not link.is_free:
+            self.due_s = link.due_s
+        return link.output(), rounds
 
-    def health(self) -> list[Health]:
-        return [
-            Health(name, Level.OK if n else Level.STALE, "answers" if n else "silent", {"packets": n})
-            for name, n in zip(self._rig.sensor_names, self._received, strict=True)
-        ]
+    def offer_model(self, model: ModelUpdate) -> None:
+        check_model(model, len(self.members))
+        self._model = model
 
-    def _receive(self, sensor: int, payload: bytes) -> None:
-        whole = self._parts[sensor].add(payload, self._block)
-        if whole and whole[0] == self._block and not self._held >> sensor & 1:
-            self._packets.append(Packet(sensor, *whole))
-            self._held |= 1 << sensor
-            self._received[sensor] += 1
+    def set_asleep(self, sensors: Collection[int]) -> None:
+        """Put exactly these nodes to sleep."""
+        self._asleep = sensors
+        for member in self.members:
+            if member.asleep != (member.sensor in sensors):
+                member.asleep, member.status_due_s = not member.asleep, -math.inf
 
-    def _end_round(self, now_s: float) -> Round:
-        rig, block = self._rig, self._block
-        time_ns = self._start_ns + round(block * self._block_s * 1e9)
-        ended = Round(self._session, block, time_ns, rig.samples_per_block, 1 / rig.rate_hz, tuple(self._packets))
-        self._block = max(block + 1, int((now_s - self._start_s) / self._block_s) - 20)
-        self._held_before = self._held if self._block == block + 1 else 0
-        self._packets, self._held, self._calls = [], 0, 0
-        self.due_s = self._start_s + (self._block + 1) * self._block_s
-        return ended
+    def _begin_session(self) -> None:
+        self._session = (self._session + 1) & 0xFFFF_FFFF
+        self.members = [Member(self._rig, i) for i in range(len(self._rig.sensors))]
+        self._access = Access(self._rig, self.members, self._session & 0xFFFF, self._max_lag_s)
+        self._in_step: set[int] = set()  # the nodes that are known to be ready for the first sample
+        self._started = False
+        self._link.recent = deque(maxlen=self._link.recent.maxlen)
+        self.set_asleep(self._asleep)
+
+    def _start_when_ready(self, now_s: float) -> None:
+        """Set the first sample a moment ahead, and start afresh if a stall has kept a node from hearing of it."""
+        access = self._access
+        if access.grid.start_s == math.inf and any(member.present for member in self.members):
+            exchanges = 4 + 4 * len(self.members) * protocol.REQUEST_BYTES / (self._rig.radio.payload_bytes - 16)
+            lead_s = 0.15 + 0.008 * len(self.members) + exchanges * (self._link.latency_s + 2000 / self._rig.radio.baud)
+            access.grid = Grid.of(self._rig, now_s + lead_s)
+        elif not self._started and now_s >= access.grid.start_s:
+            self._starts += 1
+            self._started = self._starts >= _STARTS or all(m.sensor in self._in_step for m in self.members if m.active)
+            if not self._started:
+                self._begin_session()
+        elif access.ledger.next_block >= _LAST_BLOCK:
+            self._begin_session()
+
+    def _receive(self, received: Received, now_s: float) -> None:
+        source, frame, rssi_dbm = received
+        access, sensor = self._access, self._sensors.get(source)
+        if sensor is None:
+            self._foreign += 1
+            if source == self._rig.radio.sink_address and Call.unpack(frame):
+                self._other_sink_s = now_s
+        elif frame[0] == Kind.STATUS and frame[2:4] == access.session.to_bytes(2, "little"):
+            self._receive_status(self.members[sensor], frame, rssi_dbm, now_s)
+        elif (low := protocol.block_of(frame, access.session)) is not None and (slot := self._link.slot((sensor, low))):
+            self._receive_data(slot, frame, rssi_dbm, now_s)
+        else:
+            self._foreign += 1
+
+    def _receive_status(self, member: Member, frame: bytes, rssi_dbm: int | None, now_s: float) -> None:
+        access, status = self._access, Status.unpack(frame)
+        if status is None:
+            if frame[1] != protocol.VERSION:
+                member.report_other_version(frame[1])
+            return
+        if member.dozes and not status.settings & protocol.ASLEEP:
+            member.awake_from = access.newest_complete(now_s) + 3
+        member.report(status, rssi_dbm, now_s)
+        member.heard(rssi_dbm, now_s)
+        access.delivery.note_status(member.sensor, status)
+        prompt = False
+        if slot := self._link.slot((member.sensor, None)):
+            slot.answered = slot.completed = True
+            prompt = self._link.is_prompt(_PROMPT_S)
+        if status.table and prompt and now_s < access.grid.start_s:
+            self._in_step.add(member.sensor)
+        if member.active and status.table != access.timetable.table.id:
+            member.needs_table = True
+        if member.active and (not status.table or not (self._started or member.sensor in self._in_step)):
+            member.ask_status_by(now_s)
+
+    def _receive_data(self, slot: Slot, frame: bytes, rssi_dbm: int | None, now_s: float) -> None:
+        assert slot.wanted
+        access, member = self._access, self.members[slot.sensor]
+        member.heard(rssi_dbm, now_s)
+        payload = access.ledger.take(member, slot.wanted.block, frame, now_s)
+        slot.answered = True
+        slot.completed = slot.completed or payload is not None or not access.ledger.is_wanted(slot.wanted)
+        if slot.in_table:
+            member.table = access.timetable.table.id
+        if payload and payloads.lacks_model(payload):
+            access.delivery.note_built_in(member)
+
+    def _settle(self, exchange: Exchange, now_s: float) -> None:
+        """Count the slots that have brought nothing."""
+        access = self._access
+        for slot in exchange.slots if exchange.confirmed else ():
+            member = self.members[slot.sensor]
+            member.tried(slot.answered, now_s)
+            if slot.wanted is None:
+                if not slot.answered:
+                    access.postpone_status(member, now_s)
+            elif not slot.completed and len(slot.wanted.parts.head) <= slot.had_bytes:
+                access.ledger.fail(slot.wanted)
+                member.needs_table |= slot.in_table and member.table != access.timetable.table.id
+
+    def _closed_rounds(self) -> list[Round]:
+        return [self._round(closed) for closed in self._access.ledger.close()]
+
+    def _round(self, closed: OpenRound) -> Round:
+        grid, model = self._access.grid, closed.model.model
+        announce = model is not self._announced or closed.block % self._key_interval == 0
+        self._announced = model
+        timing = grid.time_ns(closed.block), grid.samples_per_block, grid.period_ns / 1e9
+        packets = tuple(closed.packets)
+        return Round(
+            self._session, closed.block, *timing, packets, model.id if model else 0, model if announce else None
+        )
+
+    def health(self, now_s: float) -> list[Health]:
+        access = self._access
+        if access.skips != self._skips_shown:
+            self._skips_shown, self._skip_s = access.skips, now_s
+        level, message = self._link.verdict(now_s)
+        if level == Level.OK and now_s - self._other_sink_s < _SHOWN_S:
+            level, message = Level.ERROR, "another sink has the same address: give each rig its own channel (CH)"
+        elif level == Level.OK and now_s - self._skip_s < _SHOWN_S:
+            level, message = Level.WARN, "the rounds fell behind and skipped ahead; see `bisn check --rig`"
+        model = access.delivery.in_use.model
+        values = {
+            "nodes_answering": sum(member.present for member in self.members),
+            "lag_s": max(0, access.newest_complete(now_s) - access.ledger.next_block) * access.grid.block_s,
+            "skips": access.skips,
+            "port_latency_ms": 1000 * self._link.latency_s,
+            "noise_bytes": self._link.modem.skipped_bytes,
+            "foreign_frames": self._foreign,
+            "model": model.id if model else 0,
+        }
+        nodes = (member.health(now_s, len(access.ledger.backlogs[member.sensor])) for member in self.members)
+        return [Health("radio", level, message, values), *nodes]

@@ -1,79 +1,136 @@
-"""The sensor nodes, the air and the sink radio, in virtual time: all that is beyond the serial port."""
+"""All that is beyond the serial port, in virtual time: the cable, the sink's radio, the air and the sensor nodes."""
 
+import heapq
+import itertools
+import math
 import random
 from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
 
-from bisn_compression.encoder import Encoder
-from bisn_core.protocol import Call, Reassembly, data_frames
 from bisn_core.rig import Rig
-from bisn_driver import xbee
+from bisn_sim.air import Air, NodeMaker
+from bisn_sim.faults import Fault
+from bisn_sim.node import PythonNode
+from bisn_sim.playback import Playback
+from bisn_sim.radios import BaseStationRadio, Board, Device, Timed, XBeeRadio
 from bisn_sim.source import Source
 
-
-def air_time_s(payload_bytes: int) -> float:
-    """802.15.4 at 250 kbit/s: 17 bytes of framing, and the gap between frames."""
-    return (payload_bytes + 17) * 32e-6 + 640e-6
+_USB_FRAME_S = 0.001
 
 
 class Network:
-    """The nodes start sampling with the first block that the sink calls."""
+    """`loss` is the chance that a frame misses a receiver, and `noise` that a frame on the serial line is damaged.
 
-    def __init__(self, rig: Rig, source: Source, *, loss: float = 0.0, seed: int = 0) -> None:
-        self._rig, self._source, self._loss, self._random = rig, source, loss, random.Random(seed)
-        self._escaped = rig.radio.framing == "xbee_escaped"
-        self._parser = xbee.Parser(escaped=self._escaped)
-        self._encoders = [Encoder(rig, i) for i in range(len(rig.sensors))]
-        self._outgoing: deque[tuple[float, bytes]] = deque()
-        self._air_free_s = self._serial_free_s = 0.0
-        self._session: int | None = None
-        self._start_s: float | None = None
-        self.first_row = 0  # the source's row that the sink knows as sample 0
-        self.bytes_on_air = 0  # the nodes' radio payloads, with all of BISN's headers
-        self.finished = False
+    The nodes' crystals are spread over ±`clock_ppm`. With `usb_latency_s`, the host gets its bytes only that often.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        source: Source,
+        *,
+        loss: float = 0.0,
+        seed: int = 0,
+        noise: float = 0.0,
+        faults: Iterable[Fault] = (),
+        clock_ppm: float = 40.0,
+        usb_latency_s: float = 0.0,
+        make_node: NodeMaker = PythonNode,
+        xbee_settings: dict[str, int] | None = None,
+    ) -> None:
+        self._byte_s, self._usb_s, self.noise = 10 / rig.radio.baud, usb_latency_s, noise
+        self._random = random.Random(seed + 1)
+        self._playback = Playback(rig, source)
+        self.air = Air(rig, self._playback, make_node, loss=loss, clock_ppm=clock_ppm, seed=seed)
+        self._device: Device
+        if rig.radio.framing == "text":
+            self._device = Board(rig, self.air, self._playback)
+        elif rig.radio.framing == "tinyos":
+            self._device = BaseStationRadio(rig, self.air)
+        else:
+            self._device = XBeeRadio(rig, self.air, xbee_settings or {})
+        self._to_device: deque[Timed] = deque()
+        self._to_host: deque[Timed] = deque()
+        self._to_device_free_s = self._to_host_free_s = -math.inf
+        self._planned, self._numbers = list(faults), itertools.count()
+        self._faults: list[tuple[float, int, Fault, bool]] = []  # when each begins or ends
+        self.plugged = True
+        self.finished = False  # the source has ended, and the sink has had its chance to fetch the last blocks
+
+    @property
+    def first_row(self) -> int:
+        """The source's row that the sink knows as sample 0. It is negative if the sink's session is the older."""
+        return self._playback.first_row
+
+    @property
+    def bytes_on_air(self) -> int:
+        """The nodes' radio payloads, with all of BISN's headers."""
+        return self.air.bytes_on_air
 
     @property
     def due_s(self) -> float:
         """When `step` must be called at the latest."""
-        return self._outgoing[0][0] if self._outgoing else float("inf")
+        return min(self._device.due_s, _first_s(self._to_device), _first_s(self._to_host), _first_s(self._faults))
 
     def step(self, data: bytes, now_s: float) -> bytes:
         """Take what the host wrote to the port, and give what the port has for it by now."""
-        for body in self._parser.feed(data):
-            if body[0] == xbee.TRANSMIT_16 and (call := Call.unpack(body[5:], len(self._encoders))):
-                self._air_free_s = max(self._air_free_s, now_s) + air_time_s(len(body) - 5)
-                self._answer(call, now_s)
+        if data and self.plugged:
+            start_s = max(self._to_device_free_s, now_s + bool(self._usb_s) * self._random.uniform(0, _USB_FRAME_S))
+            self._to_device_free_s = start_s + len(data) * self._byte_s
+            self._to_device.append((self._to_device_free_s, self._damaged(data)))
+        while (time_s := min(self._device.due_s, _first_s(self._to_device), _first_s(self._faults))) <= now_s:
+            if time_s == _first_s(self._faults):
+                self._let_fault_happen()
+            elif time_s == _first_s(self._to_device):
+                self._device.take(self._to_device.popleft()[1], time_s)
+            elif (written := self._device.advance()) and self.plugged:
+                self._send_to_host(*written)
         arrived = b""
-        while self.due_s <= now_s:
-            arrived += self._outgoing.popleft()[1]
+        while _first_s(self._to_host) <= now_s:
+            arrived += self._to_host.popleft()[1]
+        self._playback.now_s = now_s
+        while self._planned and self._playback.start_s is not None:
+            self._schedule(self._playback.start_s + self._planned[-1].at_s, self._planned.pop(), begins=True)
+        self.finished = self.finished or self._playback.is_finished()
         return arrived
 
-    def _heard(self) -> bool:
-        return self._random.random() >= self._loss
+    def inject(self, fault: Fault) -> None:
+        """From any thread. `at_s` counts from now."""
+        played_s = 0 if self._playback.start_s is None else self._playback.now_s - self._playback.start_s
+        self._planned.insert(0, replace(fault, at_s=played_s + fault.at_s))
 
-    def _answer(self, call: Call, now_s: float) -> None:
-        rig, size = self._rig, self._rig.samples_per_block
-        if call.session != self._session:
-            self._session, self._start_s = call.session, self._start_s or now_s
-            self.first_row = round((now_s - self._start_s) * rig.rate_hz) - call.block * size
-        start = self.first_row + call.block * size
-        counts = self._source.rows(start, start + size)
-        self.finished = not len(counts)
-        for i, sensor in enumerate(rig.sensors):
-            if call.wanted >> i & 1 and len(counts) and self._heard():
-                payload = self._encoders[i].encode(call.block, counts[:, i, sensor.columns], call.held | call.wanted)
-                self._broadcast(i, call.block, data_frames(call.block, payload, rig.radio.payload_bytes))
+    def _send_to_host(self, start_s: float, data: bytes) -> None:
+        self._to_host_free_s = end_s = max(self._to_host_free_s, start_s) + len(data) * self._byte_s
+        self._to_host.append(
+            (math.ceil(end_s / self._usb_s) * self._usb_s if self._usb_s else end_s, self._damaged(data))
+        )
 
-    def _broadcast(self, sensor: int, block: int, frames: list[bytes]) -> None:
-        for frame in frames:
-            self.bytes_on_air += len(frame)
-            self._air_free_s += air_time_s(len(frame))
-            if self._heard():
-                body = bytes([xbee.RECEIVE_16, *(sensor + 1).to_bytes(2), 55, 2]) + frame
-                data = xbee.frame(body, escaped=self._escaped)
-                self._serial_free_s = max(self._serial_free_s, self._air_free_s) + 10 * len(data) / self._rig.radio.baud
-                self._outgoing.append((self._serial_free_s, data))
-        for encoder in self._encoders:
-            parts = Reassembly()
-            for frame in frames:
-                if self._heard() and (whole := parts.add(frame, block)):
-                    encoder.overhear(sensor, *whole)
+    def _damaged(self, data: bytes) -> bytes:
+        """With a flipped bit, cut short, or with garbage in it."""
+        if not self.noise or self._random.random() >= self.noise:
+            return data
+        at, garbage = self._random.randrange(len(data)), self._random.randbytes(self._random.randint(1, 20))
+        flipped = bytes([data[at] ^ 1 << self._random.randrange(8)])
+        return data[:at] + self._random.choice([flipped + data[at + 1 :], b"", garbage + data[at:]])
+
+    def _schedule(self, time_s: float, fault: Fault, *, begins: bool) -> None:
+        heapq.heappush(self._faults, (time_s, next(self._numbers), fault, begins))
+
+    def _let_fault_happen(self) -> None:
+        time_s, _, fault, begins = heapq.heappop(self._faults)
+        sensor = self._random.randrange(len(self.air.stations)) if fault.sensor is None else fault.sensor
+        if begins:
+            self._schedule(time_s + fault.lasts_s, replace(fault, sensor=sensor), begins=False)
+            self._schedule(time_s + fault.every_s, fault, begins=True)
+        if fault.kind == "unplug":
+            self.plugged = not begins
+            self._to_host.clear()
+        elif fault.kind == "reboot":
+            self.air.switch(sensor, on=not begins)
+        else:
+            self.air.stations[sensor].in_range = not begins
+
+
+def _first_s(queue: deque[Timed] | list[tuple[float, int, Fault, bool]]) -> float:
+    return queue[0][0] if queue else math.inf

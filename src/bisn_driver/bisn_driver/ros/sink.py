@@ -1,59 +1,110 @@
 """The `sink` node: a serial port in, `packets` out."""
 
-import secrets
+import os
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
-import serial
-from bisn_interfaces.msg import Packets
+from bisn_interfaces.msg import Model, Packets
+from bisn_interfaces.srv import SetSleep
 
+from bisn_core.errors import BisnError
 from bisn_core.health import Health, Level
-from bisn_core.ros.node import RigNode
+from bisn_core.names import suggestion
+from bisn_core.ros.node import LATCHED, RigNode
 from bisn_core.ros.process import run_nodes
-from bisn_core.rounds import packets_message
-from bisn_driver.sink import Sink
+from bisn_core.rounds import packets_message, read_model
+from bisn_driver.clock import Stamper
+from bisn_driver.port import Port
+from bisn_driver.sink import MAX_LAG_S, Sink
+from bisn_driver.text import TextSink
+
+_REOPEN_S = 0.25
+_DECODER_S, _MATCHING_S = 5.0, 0.3
 
 
 class SinkNode(RigNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("sink", **options)
         self._url = self.parameter("port", "/dev/ttyUSB0", "The sink radio's serial port, or a pyserial URL.")
+        max_lag_s = self.parameter(
+            "max_lag_s", MAX_LAG_S, "Further behind than this, skip ahead and fetch the rest late."
+        )
+        if not 0 < max_lag_s <= 60:
+            raise BisnError(f"parameter max_lag_s: must be above 0 and at most 60, not {max_lag_s}")
+        session, is_text = int.from_bytes(os.urandom(4)), self.rig.radio.framing == "text"
+        self._sink = (
+            TextSink(self.rig, session=session) if is_text else Sink(self.rig, session=session, max_lag_s=max_lag_s)
+        )
+        self._stamper = Stamper(simulated=self.get_parameter("use_sim_time").value)
         self._packets = self.outlet(Packets, self.topic("packets"), packets_message)
-        self._port_health = Health("port", Level.WARN, "not opened yet")
-        self._sink: Sink | None = None
+        self.subscribe(Model, self.topic("model"), lambda message: self._sink.offer_model(read_model(message)), LATCHED)
+        self.serve(SetSleep, self.topic("sleep"), self._on_sleep)
+        self._port_health = Health("port", Level.WARN, "waiting for a decoder")
+        self._logged: dict[str, str] = {}
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_open)
+        self._thread = threading.Thread(target=self._keep_open, daemon=True)
 
     def start(self) -> None:
         super().start()
         self._thread.start()
 
+    def _wait_for_decoder(self) -> None:
+        """So that the first samples are not lost. A recorder subscribes too, so the decoder is known by `samples`."""
+        deadline_s = time.monotonic() + _DECODER_S
+        while not self._packets.listeners and time.monotonic() < deadline_s and not self._closing.wait(0.05):
+            if self._packets.has_readers and self.count_publishers(self.topic("samples")):
+                self._closing.wait(_MATCHING_S)  # for its side of DDS to match ours
+                return
+
     def _keep_open(self) -> None:
-        while not self._closing.wait(0.2):
+        self._wait_for_decoder()
+        while not self._closing.is_set():
             try:
-                with serial.serial_for_url(self._url, self.rig.radio.baud, exclusive=True, timeout=0.002) as port:
+                with Port(self._url, self.rig.radio.baud) as port:
                     self._port_health = Health("port", Level.OK, f"{self._url} is open")
                     self._serve(port)
-            except (OSError, ValueError) as error:
-                self._port_health = Health("port", Level.ERROR, str(error))
+            except BisnError as error:
+                self._port_health = Health("port", Level.ERROR, f"{error} (trying again)")
+            self._closing.wait(_REOPEN_S)
 
-    def _serve(self, port: serial.Serial) -> None:
-        now_ns = self.get_clock().now().nanoseconds
-        self._sink = sink = Sink(self.rig, session=secrets.randbits(32), now_s=time.monotonic(), now_ns=now_ns)
+    def _serve(self, port: Port) -> None:
+        step = self.guarded(self._step)
+        self.guarded(self._sink.connect)(time.monotonic())
         while not self._closing.is_set():
-            outgoing, rounds = sink.step(port.read(port.in_waiting or 1), time.monotonic())
+            step(port, port.read(min(self._sink.due_s - time.monotonic(), 0.3)))
+
+    def _step(self, port: Port, data: bytes) -> None:
+        outgoing, rounds = self._sink.step(data, time.monotonic())
+        with suppress(BisnError):  # the next read fails too, and opens the port again
             port.write(outgoing)
-            for ended in rounds:
-                self._packets.publish(ended)
+        for ended in rounds:
+            self._packets.publish(self._stamper.stamp(ended, self.get_clock().now().nanoseconds, time.monotonic_ns()))
+
+    def _on_sleep(self, request: SetSleep.Request, _: SetSleep.Response) -> str:
+        names = self.rig.sensor_names
+        for name in request.asleep:
+            if name not in names:
+                raise BisnError(f"unknown sensor '{name}'; {suggestion(name, names)}")
+        self._sink.set_asleep({names.index(name) for name in request.asleep})
+        return f"{len(set(request.asleep))} of {len(names)} nodes will sleep"
 
     def health(self) -> list[Health]:
-        return [self._port_health, *(self._sink.health() if self._sink else [])]
+        radio, *nodes = self._sink.health(time.monotonic())
+        if self._port_health.level != Level.OK:
+            radio = Health("radio", Level.STALE, "the port is not open", radio.values)
+        report = [self._port_health, radio, *nodes]
+        for item in report:
+            if item.level == Level.ERROR and self._logged.get(item.subject) != item.message:
+                self.get_logger().warning(item.message if item.subject == "port" else f"{item.subject}: {item.message}")
+            self._logged[item.subject] = item.message
+        return report
 
     def close(self) -> None:
         self._closing.set()
         if self._thread.is_alive():
-            self._thread.join()
+            self._thread.join(5)
 
 
 def main() -> int:

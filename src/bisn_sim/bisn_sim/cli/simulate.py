@@ -1,6 +1,7 @@
 """`bisn simulate`."""
 
 import argparse
+import signal
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,6 +27,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group(required=True)
     where.add_argument("--port", metavar="PATH", help="play the nodes and the sink radio behind a pty, linked here")
     where.add_argument("-o", "--output", metavar="F.csv", help="write the simulated readings to a file instead")
+    parser.add_argument(
+        "--noise", metavar="P", type=number_in(0, 1), default=0.0, help="chance of damage to each serial frame"
+    )
+    parser.add_argument(
+        "--fault",
+        metavar="F",
+        action="append",
+        default=[],
+        help="KIND[:SENSOR]@AT[+LASTS][/EVERY] in seconds, of unplug, reboot or leave; for example unplug@5+2/60",
+    )
+    parser.add_argument("--clock-ppm", metavar="E", type=number_in(0, 500), default=40.0, help="the nodes' clock error")
+    parser.add_argument(
+        "--usb-ms", metavar="T", type=number_in(0, 100), default=0.0, help="buffering in the USB adapter"
+    )
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -35,8 +50,7 @@ def run(arguments: argparse.Namespace) -> Result:
 def _write(arguments: argparse.Namespace) -> Result:
     from bisn_core import load_rig
     from bisn_core.files import refuse_overwriting
-    from bisn_core.tables import table_writer
-    from bisn_core.units import COLUMNS
+    from bisn_core.formats.writing import recording_writer
     from bisn_sim.motions import generated_motion
     from bisn_sim.readings import Flaws, reading_blocks
 
@@ -45,11 +59,9 @@ def _write(arguments: argparse.Namespace) -> Result:
     refuse_overwriting(arguments.output, arguments.rig, arguments.motion)
     rig, seconds, rows = load_rig(arguments.rig), arguments.seconds or _WRITTEN_S, 0
     motion = generated_motion(rig, arguments.motion, seconds)
-    names = [f"{sensor.name}.{COLUMNS[column]}" for sensor in rig.sensors for column in sensor.columns]
-    cells = [9 * i + column for i, sensor in enumerate(rig.sensors) for column in sensor.columns]
-    with table_writer(arguments.output, names, "%.7g") as write:
+    with recording_writer(arguments.output, rig.sensors) as write:
         for block in with_progress(reading_blocks(rig, motion, seconds, Flaws(seed=abs(arguments.seed))), "simulate"):
-            write(block.time_ns, block.values.reshape(len(block), -1)[:, cells])
+            write(block)
             rows += len(block)
     return Result(f"Wrote {rows:,} simulated rows to {arguments.output}.", {"output": arguments.output, "rows": rows})
 
@@ -57,6 +69,7 @@ def _write(arguments: argparse.Namespace) -> Result:
 def _serve(arguments: argparse.Namespace) -> Result:
     from bisn_core import load_rig
     from bisn_sim.device import play
+    from bisn_sim.faults import parse_fault
     from bisn_sim.network import Network
     from bisn_sim.source import open_source
 
@@ -64,7 +77,17 @@ def _serve(arguments: argparse.Namespace) -> Result:
     source = open_source(
         rig, recording=arguments.recording, motion=arguments.motion, seconds=arguments.seconds, seed=seed
     )
-    network = Network(rig, source, loss=arguments.loss, seed=seed)
+    network = Network(
+        rig,
+        source,
+        loss=arguments.loss,
+        seed=seed,
+        noise=arguments.noise,
+        faults=[parse_fault(text, rig) for text in arguments.fault],
+        clock_ppm=arguments.clock_ppm,
+        usb_latency_s=arguments.usb_ms / 1000,
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the link to the pty is removed
     with suppress(KeyboardInterrupt):
         play(network, Path(arguments.port))
     return Result(f"The simulated nodes sent {network.bytes_on_air:,} bytes.", {"bytes_on_air": network.bytes_on_air})

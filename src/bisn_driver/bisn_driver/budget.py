@@ -1,0 +1,114 @@
+"""Whether a rig fits its radio: air time, serial load, latency and battery life, worked out before any hardware."""
+
+import math
+from dataclasses import dataclass
+
+from bisn_core.health import Health, Level
+from bisn_core.protocol import CALL_BYTES, REQUEST_BYTES, TICK_US
+from bisn_core.radio import TYPICAL_BYTES_PER_VALUE
+from bisn_core.rig import Rig
+from bisn_driver import power
+from bisn_driver.exchange import transit_s
+from bisn_driver.timetable import frame_sizes, slot_lengths
+
+_FULL = 0.95  # the rest is for the nodes' status and the table
+_HOST_S = 0.0005  # to answer, on a port that does not buffer
+_TEXT_VALUE_BYTES, _TEXT_TIME_BYTES = 8, 9
+_BAUDS = (57_600, 115_200, 230_400, 460_800, 921_600)
+_BATTERY_V = 3.7
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Of one round without loss."""
+
+    block_s: float
+    busy_s: float  # from the first call until the last packet is at the host
+    air_s: float
+    serial_s: float
+    sending_s: tuple[float, ...]  # each node's
+
+    @property
+    def fits(self) -> bool:
+        return self.busy_s <= _FULL * self.block_s
+
+
+def budget(rig: Rig, bytes_per_value: float = TYPICAL_BYTES_PER_VALUE) -> Budget:
+    radio, rows = rig.radio, rig.samples_per_block
+    channels = [len(sensor.columns) for sensor in rig.sensors]
+    if radio.framing == "text":
+        line_s = 10 * sum(4 + _TEXT_TIME_BYTES + _TEXT_VALUE_BYTES * count for count in channels) / radio.baud
+        return Budget(1 / rig.rate_hz, line_s, 0.0, line_s, ())
+    sizes = [math.ceil(bytes_per_value * rows * count) for count in channels]
+    frames = [frame_sizes(radio, size) for size in sizes]
+    sending_s = tuple(sum(map(radio.air_us, node)) / 1e6 for node in frames)
+    serial_s = sum(radio.serial_s(size) for node in frames for size in node)
+    if radio.access == "polling":
+        poll = CALL_BYTES + REQUEST_BYTES
+        air_s = sum(radio.slot_us(size) for node in frames for size in (poll, *node)) / 1e6
+        busy_s = air_s + serial_s + len(frames) * (radio.serial_s(poll) + _HOST_S)
+    else:
+        beacon = CALL_BYTES + (len(frames) + 7) // 8
+        table_s = sum(slot_lengths(rig, channels, [[size] for size in sizes])) * TICK_US / 1e6
+        air_s = radio.slot_us(beacon) / 1e6 + table_s
+        streams_s = max(table_s + radio.serial_s(frames[-1][-1]), sending_s[0] + serial_s)
+        busy_s = transit_s(radio, beacon) + streams_s + _HOST_S
+    return Budget(rows / rig.rate_hz, busy_s, air_s, serial_s, sending_s)
+
+
+def check_rig(rig: Rig) -> list[Health]:
+    radio, rows, plan = rig.radio, rig.samples_per_block, budget(rig)
+    air, serial, load = (time_s / plan.block_s for time_s in (plan.air_s, plan.serial_s, plan.busy_s))
+    oldest_ms, newest_ms = 1000 * (plan.busy_s + (rows - 1) / rig.rate_hz), 1000 * plan.busy_s
+    latency = f"{newest_ms:.0f} ms" if rows == 1 else f"{newest_ms:.0f} to {oldest_ms:.0f} ms"
+    verdict = Level.OK, f"fits: {load:.0%} of each round is busy"
+    if not plan.fits:
+        verdict = Level.ERROR, f"does not fit: it needs {load:.0%} of each round; {_advice(rig)}"
+    on_the_wire = [
+        Health("serial load", Level.OK, f"{serial:.0%} of {radio.baud} baud", {"share": serial}),
+        Health(
+            "latency", Level.OK, f"{latency} from a sample to the host", {"least_ms": newest_ms, "most_ms": oldest_ms}
+        ),
+    ]
+    if radio.framing == "text":
+        return [Health("link", *verdict, {"share": load, "fits": plan.fits}), *on_the_wire]
+    how = f"{radio.access}, {rows} sample{'s' * (rows > 1)} a packet, at {8 * TYPICAL_BYTES_PER_VALUE:g} bits a value"
+    return [
+        Health("link", *verdict, {"share": load, "fits": plan.fits}),
+        Health("air time", Level.OK, f"{air:.0%} of the channel ({how})", {"share": air, "samples_per_packet": rows}),
+        *on_the_wire,
+        _battery(rig, plan),
+    ]
+
+
+def _battery(rig: Rig, plan: Budget) -> Health:
+    """A node that is awake listens whenever it does not send."""
+    draws_mw = []
+    for sensor, sending_s in zip(rig.sensors, plan.sending_s, strict=True):
+        level = power.first_level(sensor.link) if rig.radio.power_control else power.FULL_POWER
+        share = min(1.0, sending_s / plan.block_s)
+        draws_mw.append(share * power.sending_mw(level) + (1 - share) * power.RADIO_MW)
+    hours = rig.radio.battery_mah * _BATTERY_V / max(draws_mw)
+    message = f"{hours:.0f} h on {rig.radio.battery_mah:g} mAh, for a {power.RADIO_MW:g} mW radio alone"
+    return Health("battery", Level.OK, message, {"hours": hours})
+
+
+def _advice(rig: Rig) -> str:
+    """Each single change that makes the rig fit."""
+    radio = rig.radio
+
+    def fits(**keys: object) -> bool:
+        return budget(rig.changed(radio=radio.model_copy(update=keys))).fits
+
+    cures = ["`access: slots`"] if radio.access == "polling" and fits(access="slots") else []
+    cures += [f"`baud: {baud}`" for baud in _BAUDS if baud > radio.baud and fits(baud=baud)][:1]
+    larger = range(rig.samples_per_block + 1, 65) if radio.framing != "text" else ()
+    cures += [
+        f"`samples_per_packet: {size}`" for size in [next((n for n in larger if fits(samples_per_packet=n)), 0)] if size
+    ]
+    rate_hz = math.ceil(rig.rate_hz)
+    while rate_hz >= 1 and not budget(rig.changed(rate_hz=rate_hz)).fits:
+        rate_hz = min(rate_hz - 1, int(0.97 * rate_hz))
+    cures += [f"`rate_hz: {rate_hz}`"] * (rate_hz >= 1)
+    split = "split the sensors between two sinks" + " on different channels" * (radio.framing != "text")
+    return f"set {' or '.join(cures)}, or {split}" if cures else split

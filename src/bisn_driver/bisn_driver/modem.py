@@ -1,0 +1,34 @@
+"""The sink's radio as the host sees it, whatever the framing."""
+
+from typing import NamedTuple, Protocol
+
+
+class Received(NamedTuple):
+    source: int
+    payload: bytes
+    rssi_dbm: int | None = None
+
+
+class Sent(NamedTuple):
+    """The radio has dealt with the frame that had this id."""
+
+    frame_id: int
+
+
+class Modem(Protocol):
+    ready: bool  # it has answered the greeting
+    problems: list[str]  # what is set wrongly, and what to set
+    when_mute: str  # what to check if it does not answer
+
+    @property
+    def skipped_bytes(self) -> int:
+        """How much of the input was in no good frame."""
+
+    def greeting(self) -> bytes:
+        """What to write first, and again for as long as the radio is not ready."""
+
+    def broadcast(self, payload: bytes, frame_id: int) -> bytes:
+        """What to write to send a frame. `frame_id` is from 1 to 255."""
+
+    def feed(self, data: bytes) -> tuple[list[Received | Sent], bytes]:
+        """What the input completes, and what must be written in reply."""
