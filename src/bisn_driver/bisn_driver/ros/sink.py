@@ -21,6 +21,7 @@ from bisn_driver.sink import MAX_LAG_S, Sink
 from bisn_driver.text import TextSink
 
 _REOPEN_S = 0.25
+_LOGGED_AT_REPORT = 4  # a port that is a moment late is worth no line in the log
 _DECODER_S, _MATCHING_S = 5.0, 0.3
 
 
@@ -42,7 +43,7 @@ class SinkNode(RigNode):
         self.subscribe(Model, self.topic("model"), lambda message: self._sink.offer_model(read_model(message)), LATCHED)
         self.serve(SetSleep, self.topic("sleep"), self._on_sleep)
         self._port_health = Health("port", Level.WARN, "waiting for a decoder")
-        self._logged: dict[str, str] = {}
+        self._error_reports: dict[str, int] = {}
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_open, daemon=True)
 
@@ -95,10 +96,11 @@ class SinkNode(RigNode):
         if self._port_health.level != Level.OK:
             radio = Health("radio", Level.STALE, "the port is not open", radio.values)
         report = [self._port_health, radio, *nodes]
-        for item in report:
-            if item.level == Level.ERROR and self._logged.get(item.subject) != item.message:
-                self.get_logger().warning(item.message if item.subject == "port" else f"{item.subject}: {item.message}")
-            self._logged[item.subject] = item.message
+        errors = [f"{item.subject}: {item.message}" for item in report if item.level == Level.ERROR]
+        self._error_reports = {error: self._error_reports.get(error, 0) + 1 for error in errors}
+        for error, count in self._error_reports.items():
+            if count == _LOGGED_AT_REPORT:
+                self.get_logger().warning(error)
         return report
 
     def close(self) -> None:
