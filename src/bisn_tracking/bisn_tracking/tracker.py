@@ -15,7 +15,6 @@ from bisn_tracking.estimates import Estimates, joined, no_estimates
 from bisn_tracking.estimators.faults import SHOWN_S, Faults
 from bisn_tracking.estimators.pipeline import Pipeline
 from bisn_tracking.estimators.stamps import jumps_back
-from bisn_tracking.estimators.stream import Readings
 from bisn_tracking.frames import UprightFrames
 
 _REPLAY_NS = 1_000_000_000  # time that jumps back to within this of its start is a recording that plays again
@@ -29,24 +28,23 @@ class Tracker:
 
     def __init__(self, rig: Rig, calibration: Calibration | None = None) -> None:
         self._calibration = calibration
-        self._frames = UprightFrames(calibration.applied_to(rig) if calibration else rig)
-        self._rig = self._frames.rig
+        self.upright = UprightFrames(calibration.applied_to(rig) if calibration else rig)
+        self._rig = self.upright.rig
         self._choices = choose(self._rig)
         self._faults = Faults()
-        self._pipeline = self._new_pipeline()
+        self.pipeline = self._new_pipeline()
         self._first_ns: int | None = None
         self._last_ns: int | None = None
         self._newest: Estimates | None = None
 
     def update(self, block: Recording) -> Estimates:
         """One row of estimates for each row of samples, the same however the stream is cut into blocks."""
-        pieces = [estimates for _, estimates in self._track(block)]
-        return self._frames.restored(joined(pieces) if pieces else no_estimates(self._rig.tree.names))
+        return self.upright.restored(self.update_upright(block))
 
     def reset_heading(self) -> None:
         """From the next sample on, the body is at the origin, faces +x, and no joint is twisted."""
-        self._pipeline.headings.recentre(off_north=True)
-        self._pipeline.placement.recentre()
+        self.pipeline.headings.recentre(off_north=True)
+        self.pipeline.placement.recentre()
 
     def health(self) -> list[Health]:
         """Each link that has sensors, and the faults of the last five seconds of samples."""
@@ -62,23 +60,20 @@ class Tracker:
         """Every fault of the input so far. The values say when, in seconds of samples."""
         return self._faults.report()
 
-    def _track(self, block: Recording) -> list[tuple[Readings, Estimates]]:
-        """In upright frames, and in pieces that end at each review and before each jump back."""
-        block, pieces, start = block.for_sensors(self._rig.sensor_names), [], 0
+    def update_upright(self, block: Recording) -> Estimates:
+        """As `update`, but in the frames of `upright.rig`."""
         if not len(block):
-            return []
+            return no_estimates(self._rig.tree.names)
+        block, pieces = block.for_sensors(self._rig.sensor_names), []
         if self._first_ns is None:
             self._first_ns = int(block.time_ns[0])
         jumps = jumps_back(block.time_ns, self._last_ns)
-        while start < len(block):
-            if jumps and jumps[0] == start:
-                self._start_anew(int(block.time_ns[jumps.pop(0)]) - self._first_ns)
-            end = min(start + self._pipeline.rows_to_review, jumps[0] if jumps else len(block))
-            self._faults.now_s += (end - start) / self._rig.rate_hz
-            pieces.append(self._pipeline.update(block[start:end]))
-            start = end
-        self._last_ns, self._newest = int(block.time_ns[-1]), pieces[-1][1]
-        return pieces
+        for start, end in zip([0, *jumps], [*jumps, len(block)], strict=True):
+            if start in jumps and start < end:
+                self._start_anew(int(block.time_ns[start]) - self._first_ns)
+            pieces += [estimates for _, estimates in self.pipeline.update(block[start:end])]
+        self._last_ns, self._newest = int(block.time_ns[-1]), pieces[-1]
+        return joined(pieces)
 
     def _new_pipeline(self) -> Pipeline:
         return Pipeline(self._rig, self._choices, self._calibration, self._faults)
@@ -86,9 +81,9 @@ class Tracker:
     def _start_anew(self, since_first_ns: int) -> None:
         """After a step of the clock the body need not be standing, so the mounts are kept."""
         self._faults.note("time", "jump back", Level.WARN, "time jumped back, so tracking started anew")
-        mounts, self._pipeline = self._pipeline.mounts, self._new_pipeline()
+        mounts, self.pipeline = self.pipeline.mounts, self._new_pipeline()
         if abs(since_first_ns) > _REPLAY_NS:
-            self._pipeline.adopt(mounts)
+            self.pipeline.adopt(mounts)
 
     def _link_health(self, link: int) -> Health:
         choice, newest = self._choices[link], self._newest

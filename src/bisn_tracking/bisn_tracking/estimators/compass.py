@@ -11,7 +11,7 @@ import numpy as np
 
 from bisn_core import quaternions
 from bisn_core.arrays import Flags, Floats
-from bisn_tracking.estimators.rotations import applied, lengths, wrapped
+from bisn_tracking.estimators.rotations import Complexes, applied, lengths, wrapped
 from bisn_tracking.estimators.stream import Backlog, Hold, Ramp, Solution, row_mean, step_means
 
 _DEG = np.pi / 180
@@ -81,22 +81,23 @@ class Compass:
         solution.heading_variance[:, links] = variance
         return angles
 
+    def reverse(self) -> None:
+        self._drift, self._lag_sums = -self._drift, self._lag_sums * (-1, 1)
+        self._covariance *= [[1, -1], [-1, 1]]
+
     @property
     def _lag_s(self) -> Floats:
         return np.clip(self._lag_sums[:, 0] / self._lag_sums[:, 1], -_LONGEST_LAG_S, _LONGEST_LAG_S)
 
-    def _filtered(self, clock_s: Floats, north: np.ndarray, restarted: Flags) -> Floats:
+    def _filtered(self, clock_s: Floats, north: Complexes, restarted: Flags) -> Floats:
         angles = self._ramp.at(clock_s)
         for i in np.flatnonzero(self._steady & (~self._locked | restarted.any(0))):
             starts = np.flatnonzero(restarted[:, i]).tolist()
             for start in starts if self._locked[i] else sorted({0, *starts}):
-                if restarted[start, i]:
-                    self._locked[i], self._gathered[i] = False, 0
-                    carried = 0j
-                else:
-                    carried = self._gathered[i]
-                sums = np.cumsum(np.concatenate([[carried], north[start:, i]]))[1:]
-                angles[start:, i], self._gathered[i] = np.where(sums == 0, np.nan, np.angle(sums)), sums[-1]
+                carried = 0 if restarted[start, i] else self._gathered[i]
+                sums = np.cumsum(np.append(carried, north[start:, i]))[1:]
+                angles[start:, i] = np.where(sums == 0, np.nan, np.angle(sums))
+                self._locked[i], self._gathered[i] = False, sums[-1]
         return angles
 
     def review(self, now_s: float, span_s: float) -> None:

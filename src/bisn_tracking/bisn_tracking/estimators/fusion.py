@@ -7,12 +7,11 @@ error-state Kalman filter can lean on it hard enough to find the gyroscope's bia
 from dataclasses import dataclass
 
 import numpy as np
-from vqf import BasicVQF
 
 from bisn_core import quaternions
 from bisn_core.arrays import Flags, Floats
 from bisn_core.units import G
-from bisn_tracking.estimators.inertial import turns
+from bisn_tracking.estimators.inertial import Filter, turns
 from bisn_tracking.estimators.rotations import applied, lengths, matrices, product, skew, tilted
 from bisn_tracking.estimators.stamps import GAP_PERIODS
 from bisn_tracking.estimators.stream import Backlog, rows_per_step
@@ -44,7 +43,7 @@ class Fusion:
         """`axis` is a hinge's. With `own_clock`, the force does not come from the gyroscope, which may lag it."""
         self._axis, self._step_rows, self._rate_variance = axis, rows_per_step(rate_hz), rate_variance
         self._period_s, self._first_delay_s = 1 / rate_hz, max(0.5 / rate_hz, 0.003) if own_clock else 1e-6
-        self._integrator = BasicVQF(1.0)
+        self._integrator = Filter(1.0)  # without a force, it only multiplies the turns together
         self._world_from_integrator = quaternions.IDENTITY
         self._orientation: Floats | None = None
         self._backlog, self._waiting = Backlog(), 0
@@ -69,7 +68,7 @@ class Fusion:
         """The orientation, the corrected rate and the turn's variances (rows, 3); NaN where it has none."""
         orientation, corrected = np.full((len(rate), 4), np.nan), rate.copy()
         variance = np.full(rate.shape, np.nan)
-        rows = np.flatnonzero(np.isfinite(rate[:, 0]))
+        rows, earlier = np.flatnonzero(np.isfinite(rate[:, 0])), self._orientation
         spin = np.where(np.isnan(spin), 0, spin)
         while len(rows):
             steps_s = np.diff(clock_s[rows[: self._step_rows]], prepend=self._time_s)
@@ -94,18 +93,12 @@ class Fusion:
             if self._waiting == self._step_rows:
                 self._correct()
         if (unfused := np.isnan(orientation[:, 0]) & (lengths(joint.force) * joint.variance > 0)).any():
-            orientation[unfused] = self._from_force(joint[unfused], self._reference(orientation, joint, unfused))
+            newest = np.maximum.accumulate(np.isfinite(orientation[:, 0]) * np.arange(1, len(rate) + 1))[unfused]
+            first = joint.parent[unfused] if earlier is None else earlier
+            near = np.where(newest[:, None] > 0, orientation[newest - 1], first)
+            orientation[unfused] = self._from_force(joint[unfused], near)
             variance[unfused] = joint.variance[unfused, None] / G**2
-        self._newest = self._orientation
         return orientation, corrected, variance
-
-    _newest: Floats | None = None
-
-    def _reference(self, orientation: Floats, joint: Joint, rows: Flags) -> Floats:
-        """For these rows, the newest fused orientation before each, or else the parent's."""
-        newest = np.maximum.accumulate(np.isfinite(orientation[:, 0]) * np.arange(1, len(rows) + 1))[rows]
-        earlier = joint.parent[rows] if self._newest is None else self._newest
-        return np.where(newest[:, None] > 0, orientation[newest - 1], earlier)
 
     def _from_force(self, joint: Joint, near: Floats) -> Floats:
         """The orientations that the force alone gives, and that are otherwise nearest to `near`."""
@@ -114,8 +107,8 @@ class Fusion:
         near = tilted(near, self._axis, quaternions.rotate(joint.parent, self._axis))
         wanted = quaternions.rotate(quaternions.inverse(near), joint.world_force)
         along = (wanted * joint.force).sum(-1) - (wanted @ self._axis) * (joint.force @ self._axis)
-        angle = np.arctan2(quaternions.cross(joint.force, wanted) @ self._axis, along)
-        angle[np.hypot(along, along * np.tan(angle)) < 25 * joint.variance] = 0  # the force lies along the axis
+        across = quaternions.cross(joint.force, wanted) @ self._axis
+        angle = np.where(np.hypot(along, across) > 100 * joint.variance, np.arctan2(across, along), 0)
         return product(near, quaternions.from_rotation_vector(angle[:, None] * self._axis))
 
     def _start(self, joint: Joint) -> None:

@@ -10,7 +10,8 @@ from bisn_core.arrays import Flags, Floats
 from bisn_core.rig import Rig
 from bisn_tracking.choice import Choice, Method
 from bisn_tracking.estimators.compass import Compass
-from bisn_tracking.estimators.joints import JointHeadings, Span
+from bisn_tracking.estimators.joint_motion import Span
+from bisn_tracking.estimators.joints import JointHeadings
 from bisn_tracking.estimators.rotations import Complexes, agreement, level_axes, matrices, turned
 from bisn_tracking.estimators.stream import Backlog, Hold, Readings, Solution
 from bisn_tracking.estimators.ties import Ties
@@ -24,6 +25,7 @@ _JOINT_ERROR = np.radians(3)
 class Headings:
     def __init__(self, rig: Rig, choices: list[Choice]) -> None:
         self._ties = ties = Ties(rig, choices)
+        self.tops = ties.tops
         self._joints = JointHeadings(ties.pairs) if ties.pairs else None
         compasses = [link for link, choice in enumerate(choices) if choice.mags and not choice.is_grounded]
         self._compass = Compass(compasses, [bool(choices[link].gyros) for link in compasses]) if compasses else None
@@ -41,10 +43,11 @@ class Headings:
         if self._joints:
             self._joints.recentre()
 
-    def resume(self, world_from_link: Floats) -> None:
-        """At the next row, the links with gyroscopes have the headings of these (links, 4) orientations."""
-        if self._joints:
-            self._joints.recentre(np.vstack([level_axes(matrices(world_from_link)), _WORLD_AXES]))
+    def reverse(self) -> None:
+        """From here on, time runs backwards."""
+        for stage in (self._joints, self._compass):
+            if stage:
+                stage.reverse()
 
     def settle(self, links: Flags) -> None:
         if self._joints:
@@ -92,7 +95,7 @@ class Headings:
             links, sources = self._ties.nearest(oriented[rows.start])
             turn[rows, links] = absolute[rows, sources] - heading[rows, sources]
             if self._recentre and rows.start == 0:
-                self._from_north = -turn[0, self._ties.tops]
+                self._from_north = -turn[0, self.tops]
             turn[rows, links] += self._from_north[links]
             led = (links != sources) & self._measures_turns[links]
             links, sources = links[led], sources[led]
@@ -100,7 +103,9 @@ class Headings:
             solution.heading_variance[rows, links] = solution.heading_variance[rows, sources] + _JOINT_ERROR**2
         return heading + turn
 
-    def review(self, now_s: float, span_s: float) -> None:
+    def review(self, now_s: float, span_s: float) -> Floats:
+        """Returns (links,): the turn about its z that each link's frame turns out to need, which is mostly 0."""
+        turns = np.zeros(len(self._grounded))
         if self._compass:
             self._compass.review(now_s, span_s)
         if self._joints:
@@ -118,7 +123,8 @@ class Headings:
                 np.append(usable, True),
                 np.append(resting.all(0), True),
             )
-            self._joints.review(span, span_s)
+            turns[self._joints.links] = self._joints.review(span, span_s)
+        return turns
 
 
 def _with_world(values: np.ndarray, world: object) -> np.ndarray:

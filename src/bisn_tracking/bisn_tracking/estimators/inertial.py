@@ -46,6 +46,15 @@ def rest_threshold_deg_s(rate_variance: float) -> float:
     return max(2.0, 5 * float(np.degrees(np.sqrt(rate_variance))))
 
 
+class Filter(VQF):
+    """A VQF that can be copied."""
+
+    def __deepcopy__(self, _: object) -> "Filter":
+        twin = Filter(self.coeffs["gyrTs"], **self.params)
+        twin.state = self.state
+        return twin
+
+
 def _empty_low_passes(vqf: VQF, *names: str) -> None:
     state: Any = vqf.state
     vqf.state = state | {name: [np.nan] * len(state[name]) for name in names}
@@ -60,7 +69,7 @@ class Inertial:
         self._names, self._faults = [choices[link].name for link in self.links], faults
         self._nominal_s = self._period_s = 1 / rig.rate_hz
         self._filters = [
-            VQF(self._nominal_s, magDistRejectionEnabled=False, restThGyr=rest_threshold_deg_s(rate_variance[link]))
+            Filter(self._nominal_s, magDistRejectionEnabled=False, restThGyr=rest_threshold_deg_s(rate_variance[link]))
             for link in self.links
         ]
         count = len(self.links)
@@ -129,6 +138,13 @@ class Inertial:
         """The next sample sets the tilt, by the smallest turn. The bias is kept."""
         _empty_low_passes(self._filters[i], "accLpState", "motionBiasEstRLpState", "motionBiasEstBiasLpState")
 
+    def reverse(self) -> None:
+        """From here on, time runs backwards and the rates are negated."""
+        self.lead_s = -self.lead_s
+        for vqf in self._filters:
+            vqf.setBiasEstimate(-vqf.getBiasEstimate()[0])
+            _empty_low_passes(vqf, "restGyrLpState", "motionBiasEstRLpState", "motionBiasEstBiasLpState")
+
     def restart(self, links: Flags) -> None:
         """Forget what these links' earlier, faulty readings have taught."""
         for i in np.flatnonzero(links[self.links]):
@@ -137,11 +153,17 @@ class Inertial:
 
     def remount(self, new_from_old: Floats, bias_removed: Flags) -> None:
         """The links' frames have turned by (links, 4), and some gyroscopes now come without their bias."""
+        self._samples.last[:, :3] = quaternions.rotate(new_from_old[self.links], self._samples.last[:, :3])
         for vqf, link in zip(self._filters, self.links, strict=True):
+            if new_from_old[link, 0] == 1 and not bias_removed[link]:
+                continue
+            vqf.setBiasEstimate(quaternions.rotate(new_from_old[link], vqf.getBiasEstimate()[0]))
             state = vqf.state
             state["gyrQuat"] = product(np.array(state["gyrQuat"]), quaternions.inverse(new_from_old[link]))
             vqf.state = state
-            _empty_low_passes(vqf, "restGyrLpState", "restAccLpState")
+            _empty_low_passes(
+                vqf, "restGyrLpState", "restAccLpState", "motionBiasEstRLpState", "motionBiasEstBiasLpState"
+            )
             if bias_removed[link]:
                 vqf.setBiasEstimate(np.zeros(3), np.radians(0.1))
 

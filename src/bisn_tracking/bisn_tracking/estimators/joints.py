@@ -5,22 +5,23 @@ is from each sensor. Once a span it takes three kinds of evidence: both links mu
 the joint; a hinge's axis is the same in both; and a person's joints are, on the whole, not twisted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bisn_core.arrays import Flags, Floats
+from bisn_tracking.estimators.joint_motion import JointMotion, Span, twist
 from bisn_tracking.estimators.rotations import Complexes, agreement, wrapped
-from bisn_tracking.estimators.stream import STEPS_PER_SPAN, Ramp
+from bisn_tracking.estimators.stream import Ramp
 
 _ANGLE, _DRIFT, _ARMS = 0, 1, slice(2, 8)
 _DEG = np.pi / 180
-_FIRST_ANGLE, _LOST_ANGLE, _ANY_ANGLE = 3 * _DEG, 20 * _DEG, 90 * _DEG
+_FIRST_ANGLE, _LOST_ANGLE = 5 * _DEG, 20 * _DEG
 _FIRST_DRIFT, _SETTLED_DRIFT = 0.5 * _DEG, 0.05 * _DEG  # a second; before and after the bias is known
 _WALK = np.array([0.05 * _DEG, 0.003 * _DEG, *[0.001] * 6]) ** 2  # variance a second
 _WALK_IN_MOTION = np.array([0.15 * _DEG, 0.005 * _DEG]) ** 2  # more, for each (rad/s)² of the faster link
-_FORCE_NOISE = 0.1  # m/s² over a step: errors of tilt, and the accelerometers' own
-_TISSUE = 4.0  # what the fit leaves of the forces repeats with each stride, so it counts this many times over
+_BRISK = 0.5  # (rad/s)²; a slower person holds one pose, which is no fresh evidence from span to span
+_GROSS, _ENOUGH_VOTES = 25 * _DEG, 2.2  # each clear span is a vote, and older ones fade
 
 
 @dataclass(frozen=True)
@@ -33,19 +34,9 @@ class Pair:
     twist_error: float
     arms_m: Floats | None  # (2, 3): from the tie's sensor and the link's to their joint, if they share one
     arm_errors_m: tuple[float, float]
-    knows_forward: bool
-
-
-@dataclass(eq=False)
-class Span:
-    """What a review needs of every link, with the world as the last."""
-
-    clock_s: Floats  # (rows,)
-    axes: Complexes  # (rows, links, 3)
-    force: Floats  # (rows, links, 3)
-    rate: Floats  # (rows, links, 3)
-    unbroken: Flags  # (links,)
-    resting: Flags  # (links,)
+    is_flesh: bool  # a person's joint
+    may_be_askew: bool  # a gross error may be blamed on the link's mount
+    waits: bool  # but only once the joint above has been judged
 
 
 class JointHeadings:
@@ -56,19 +47,26 @@ class JointHeadings:
         self._twist_variance = np.array([p.twist_error for p in pairs]) ** 2
         self._has_neutral = np.isfinite(self._axis_variance) | np.isfinite(self._twist_variance)
         self._shares_joint = np.array([p.arms_m is not None for p in pairs], bool)
-        self._first_variance = np.array([_FIRST_ANGLE if p.knows_forward else _ANY_ANGLE for p in pairs]) ** 2
+        self._pairs, self._is_flesh = pairs, np.array([p.is_flesh for p in pairs], bool)
         self._state, self._covariance = np.zeros((len(pairs), 8)), np.zeros((len(pairs), 8, 8))
         for i, pair in enumerate(pairs):
             self._state[i, _ARMS] = 0 if pair.arms_m is None else pair.arms_m.ravel()
             self._covariance[i] = np.diag([_FIRST_ANGLE, _FIRST_DRIFT, *np.repeat(pair.arm_errors_m, 3)]) ** 2
+        self._first_state, self._first_covariance = self._state.copy(), self._covariance.copy()
+        self._errors, self._votes = np.zeros(len(pairs), complex), np.zeros(len(pairs))
         self._ramp = Ramp(len(pairs))
         self._started: set[int] = {-1}
         self._recentre = False
-        self._wanted: Complexes | None = None
 
-    def recentre(self, wanted: Complexes | None = None) -> None:
-        """At the next row, every joint is untwisted; or the links have the `wanted` (links, 3) level axes."""
-        self._recentre, self._wanted = True, wanted
+    def recentre(self) -> None:
+        """At the next row, every joint is untwisted."""
+        self._recentre = True
+
+    def reverse(self) -> None:
+        self._state[:, _DRIFT] *= -1
+        self._covariance[:, _DRIFT] *= -1
+        self._covariance[:, :, _DRIFT] *= -1
+        self._pairs = [replace(pair, may_be_askew=False) for pair in self._pairs]
 
     def settle(self, links: Flags) -> None:
         """The gyroscopes of these links have lost their bias, so their drift is another, and small."""
@@ -83,16 +81,14 @@ class JointHeadings:
             new = [link for link in np.flatnonzero(restarted[row]).tolist() if link not in self._started]
             self._started.update(new)
             first = np.isin(self.links, new) | np.isin(self._ties, new) | self._recentre
-            if self._recentre and self._wanted is not None:
-                headings = np.angle((self._wanted * axes[row].conj()).sum(-1))
-                neutral = headings[self.links] - headings[self._ties]
             self._recentre = False
             # If both links were away, they have probably turned together.
             own, other = restarted[row, self.links], restarted[row, self._ties]
             twisted = np.abs(wrapped(neutral - angles[row])) > 60 * _DEG
             seeded = first | (self._has_neutral & ((own != other) | (own & twisted)))
             self._forget(own | other, _ANGLE, _LOST_ANGLE**2)
-            self._forget(first, _ANGLE, self._first_variance[first])
+            self._forget(first, _ANGLE, _FIRST_ANGLE**2)
+            self._errors[seeded | own | other] = self._votes[seeded | own | other] = 0
             self._state[seeded, _ANGLE] = angles[row:, seeded] = neutral[seeded]
             self._ramp.set(seeded, neutral[seeded])
         return angles
@@ -103,33 +99,48 @@ class JointHeadings:
         if value is not None:
             self._state[pairs, entry] = value
 
-    def review(self, span: Span, span_s: float) -> None:
+    def review(self, span: Span, span_s: float) -> Floats:
+        """Returns (pairs,): the turn about its z that each link's frame turns out to need, which is mostly 0."""
         links, ties, state = self.links, self._ties, self._state
         activity = np.nan_to_num((span.rate**2).sum(-1).mean(0))
-        resting = span.resting[links] & span.resting[ties]
-        if (settled := resting & (self._covariance[:, _DRIFT, _DRIFT] > 0)).any():
-            self._forget(settled, _DRIFT, (_SETTLED_DRIFT / 3) ** 2, 0.0)
+        activity = np.maximum(activity[links], activity[ties])
+        if (resting := span.resting[links] & span.resting[ties]).any():
+            self._forget(resting, _DRIFT, (_SETTLED_DRIFT / 3) ** 2, 0.0)
 
         # The evidence is for the span's middle.
-        self._predict(span_s / 2, np.maximum(activity[links], activity[ties]))
+        self._predict(span_s / 2, activity)
         usable = span.unbroken[links] & span.unbroken[ties]
         information, pull = np.zeros_like(self._covariance), np.zeros_like(state)
         if (joined := usable & self._shares_joint).any():
-            information[joined], pull[joined] = self._from_forces(span, joined)
-        sparse = span.axes[:: len(span.axes) // STEPS_PER_SPAN]
-        above, below = sparse[:, ties], sparse[:, links]
+            information[joined], pull[joined] = self._from_motion(span, joined)
+        above, below = span.axes[span.edges, ties], span.axes[span.edges, links]
+        novelty = usable * np.where(self._is_flesh, np.minimum(activity / _BRISK + 0.003, 1), 1)
         hinge = ((above * self._axes).sum(-1) * (below * self._axes).sum(-1).conj()).mean(0)
         level = np.abs(hinge) ** 2  # 0 for an upright axis, which says nothing
-        self._add(information, pull, hinge, usable * (level > 0.05) * level / self._axis_variance, 2.0)
-        twist = agreement(above, below, self._weights).mean(0)
-        straightness = (np.abs(twist) / (np.trace(self._weights, axis1=1, axis2=2) * 2 / 3)) ** 4
-        self._add(information, pull, twist, (usable & ~resting) * straightness / self._twist_variance, 1.0)
+        self._add(information, pull, hinge, novelty * (level > 0.05) * level / self._axis_variance, 2.0)
+        neutral = agreement(above, below, self._weights).mean(0)
+        straightness = (np.abs(neutral) / (np.trace(self._weights, axis1=1, axis2=2) * 2 / 3)) ** 4
+        self._add(information, pull, neutral, novelty * straightness / self._twist_variance, 1.0)
 
         covariance = np.linalg.solve(np.eye(8) + self._covariance @ information, self._covariance)
         self._covariance = (covariance + covariance.swapaxes(1, 2)) / 2
         state += (self._covariance @ pull[..., None])[..., 0]
-        self._predict(span_s / 2, np.maximum(activity[links], activity[ties]))
+        self._predict(span_s / 2, activity)
+        turns = self._mend_gross_errors(span)
         self._ramp.steer(state[:, _ANGLE], state[:, _DRIFT], float(span.clock_s[-1]), span_s)
+        return turns
+
+    def _from_motion(self, span: Span, pairs: Flags) -> tuple[Floats, Floats]:
+        accelerations, state = span.accelerations(), self._state[pairs]
+        above, below = accelerations[self._ties[pairs]], accelerations[self.links[pairs]]
+        motion = JointMotion(above, below, state[:, _ANGLE], state[:, _ARMS])
+        error = motion.error(_GROSS)
+        voting = np.flatnonzero(pairs)[clear := np.isfinite(error)]
+        self._errors[voting] = 0.8 * self._errors[voting] + np.exp(1j * error[clear])
+        self._votes[voting] = 0.8 * self._votes[voting] + 1
+        information, pull = motion.evidence()
+        linear = ~(np.abs(error) > _GROSS)
+        return information * linear[:, None, None], pull * linear[:, None]
 
     def _predict(self, seconds: float, activity: Floats) -> None:
         transition = np.eye(8)
@@ -147,30 +158,32 @@ class JointHeadings:
         information[:, _ANGLE, _ANGLE] += weight
         pull[:, _ANGLE] += weight * surprise
 
-    def _from_forces(self, span: Span, pairs: Flags) -> tuple[Floats, Floats]:
-        """The joint's level acceleration over each step, from either side, is linear in that side's arm."""
-        edges = slice(None, None, len(span.clock_s) // STEPS_PER_SPAN)
-        force = np.einsum("rli,rli->rl", span.axes, span.force)
-        gained = np.cumsum((force[1:] + force[:-1]) * (np.diff(span.clock_s)[:, None] / 2), 0)
-        velocity = np.concatenate([np.zeros_like(gained[:1]), gained])[edges]
-        swing = np.cross(span.axes[edges], span.rate[edges])  # @ arm is the velocity of the joint about the sensor
-        terms = np.diff(np.concatenate([velocity[..., None], swing], -1), axis=0)
-        terms /= np.diff(span.clock_s[edges])[:, None, None]
-        terms = (terms - terms.mean(0)).swapaxes(0, 1)  # an error of tilt adds a constant
-        above, below = terms[self._ties[pairs]], terms[self.links[pairs]]
+    def _mend_gross_errors(self, span: Span) -> Floats:
+        """A heading that is far off for several spans is set right at once, which no linear filter would do.
 
-        state = self._state[pairs]
-        outer = above[..., 0] + (above[..., 1:] * state[:, None, 2:5]).sum(-1)
-        inner = below[..., 0] + (below[..., 1:] * state[:, None, 5:8]).sum(-1)
-        match = (outer * inner.conj()).mean(1)
-        unknown = (self._covariance[pairs, _ANGLE, _ANGLE] > (45 * _DEG) ** 2) & (np.abs(match) > 0.5)
-        self._state[pairs, _ANGLE] = angle = np.where(unknown, np.angle(match), state[:, _ANGLE])
-        heading = np.exp(1j * angle)[:, None]
-        inner *= heading
-        slopes = np.zeros((*outer.shape, 8), complex)
-        slopes[..., _ANGLE] = 1j * inner
-        slopes[..., 2:5], slopes[..., 5:8] = -above[..., 1:], heading[..., None] * below[..., 1:]
-        residual = outer - inner
-        variance = _FORCE_NOISE**2 + _TISSUE**2 * (np.abs(residual) ** 2).mean(1) / 2
-        weighted = slopes.conj().swapaxes(1, 2) / variance[:, None, None]
-        return (weighted @ slopes).real, (weighted @ residual[..., None]).real[..., 0]
+        If the joint then looks twisted by as much, the link only seemed neutral because its sensor's forward is wrong.
+        """
+        turns = np.zeros(len(self.links))
+        is_sure = (self._votes > _ENOUGH_VOTES) & (np.abs(self._errors) > 0.85 * self._votes)
+        for i in np.flatnonzero(is_sure).tolist():
+            pair, error = self._pairs[i], float(np.angle(self._errors[i]))
+            if abs(error) < _GROSS or (pair.waits and not is_sure[self.links == pair.tie].all()):
+                continue
+            self._turn(i, error)
+            axes, children = span.axes[span.edges], np.flatnonzero(self._ties == pair.link)
+            twisted = twist(axes[:, pair.tie], axes[:, pair.link] * np.exp(1j * self._state[i, _ANGLE])).mean()
+            twisted *= np.exp(1j * turns[self.links == pair.tie].sum())
+            if pair.may_be_askew and abs(np.angle(twisted * np.exp(-1j * error))) < abs(np.angle(twisted)):
+                turns[i] = error
+                for child in children.tolist():
+                    self._turn(child, -error)
+        return turns
+
+    def _turn(self, i: int, angle: float) -> None:
+        """What has been learnt at the wrong heading is forgotten."""
+        self._errors[i] *= np.exp(-1j * angle)
+        self._state[i], self._state[i, _ANGLE] = self._first_state[i], self._state[i, _ANGLE] + angle
+        drift_variance = self._covariance[i, _DRIFT, _DRIFT]
+        self._covariance[i] = self._first_covariance[i]
+        self._covariance[i, _ANGLE, _ANGLE], self._covariance[i, _DRIFT, _DRIFT] = _FIRST_ANGLE**2, drift_variance
+        self._ramp.set(i, self._state[i, _ANGLE])

@@ -1,5 +1,7 @@
 """The stages in their order, over one stretch of time that runs forward."""
 
+import copy
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +14,14 @@ from bisn_core.rig import Rig
 from bisn_core.units import GYRO, G
 from bisn_tracking.calibration import Calibration
 from bisn_tracking.choice import Choice, Method
-from bisn_tracking.estimates import Estimates
+from bisn_tracking.estimates import Estimates, joined
 from bisn_tracking.estimators.chains import Chains
 from bisn_tracking.estimators.faults import Faults
 from bisn_tracking.estimators.floor import Placement
 from bisn_tracking.estimators.heading import UNKNOWN_HEADING, Headings
 from bisn_tracking.estimators.inertial import Inertial
 from bisn_tracking.estimators.links import LinkReader
-from bisn_tracking.estimators.rotations import lengths, matrices
+from bisn_tracking.estimators.rotations import lengths, matrices, turned
 from bisn_tracking.estimators.screening import Screen
 from bisn_tracking.estimators.stamps import Clock
 from bisn_tracking.estimators.standing import Mounts
@@ -31,39 +33,67 @@ _DEVICE_ERROR = np.radians(1)
 
 class Pipeline:
     def __init__(self, rig: Rig, choices: list[Choice], calibration: Calibration | None, faults: Faults) -> None:
-        self._rig, self._choices, self._calibration = rig, choices, calibration
+        self._rig, self.choices, self._calibration, self._faults = rig, choices, calibration, faults
         self._clock = Clock(rig.rate_hz, faults)
         self._screen = Screen(rig, faults)
         self.mounts = Mounts(rig, faults)
         self._reader = LinkReader(rig, choices, faults)
-        self.inertial = Inertial(rig, choices, self._reader.rate_variance, faults)
+        self.rate_variance = self._reader.rate_variance
+        self.inertial = Inertial(rig, choices, self.rate_variance, faults)
         self._tilt = Tilt(rig, choices)
-        self._chains = Chains(rig, choices, self._reader.rate_variance, faults)
+        self._chains = Chains(rig, choices, self.rate_variance, faults)
         self.headings = Headings(rig, choices)
 
         self._follows = np.array([choice.method is Method.FOLLOWS for choice in choices])
-        self._sources: list[int] = []  # the link that each one moves with: itself, or its nearest measured ancestor
+        self.sources: list[int] = []  # the link that each one moves with: itself, or its nearest measured ancestor
         for link, choice in enumerate(choices):
-            self._sources.append(self._sources[choice.parent] if self._follows[link] and choice.parent >= 0 else link)
-        self._followers = np.flatnonzero(np.array(self._sources) != np.arange(len(choices)))
+            self.sources.append(self.sources[choice.parent] if self._follows[link] and choice.parent >= 0 else link)
+        self._followers = np.flatnonzero(np.array(self.sources) != np.arange(len(choices)))
         self._usual_status = np.where(self._follows, LinkStatus.FOLLOWS, LinkStatus.MEASURED).astype(np.uint8)
         self._on_link = np.array([[s in choice.sensors for s in range(len(rig.sensors))] for choice in choices])
-        self.placement = Placement(rig, choices, self._sources)
+        self.placement = self.new_placement()
         self._tilts, self._orientations = (Hold(np.tile(quaternions.IDENTITY, (len(choices), 1))) for _ in range(2))
 
-        self._span_rows = self.rows_to_review = STEPS_PER_SPAN * rows_per_step(rig.rate_hz)
+        self._span_rows = self._rows_to_review = STEPS_PER_SPAN * rows_per_step(rig.rate_hz)
+        self._rows = self.rows_before_remount = 0
+        self._backwards = False
         self._upward_force = Backlog()
         self._sets_headings = rig.calibration.window_s if rig.calibration else None
 
-    def adopt(self, mounts: Mounts, rate_sign: float = 1.0) -> None:
+    def new_placement(self) -> Placement:
+        return Placement(self._rig, self.choices, self.sources)
+
+    def adopt(self, mounts: Mounts) -> None:
         """Use mounts and biases that have been refined before, and do without the standing window."""
-        self.mounts.adopt(mounts, rate_sign)
+        self.mounts.adopt(mounts)
         self.headings.settle(self._on_link @ mounts.bias_known)
         self._sets_headings = None
 
-    def update(self, block: Recording) -> tuple[Readings, Estimates]:
-        """For at least one row, and at most `rows_to_review`."""
-        readings = self.read(block)
+    def update(self, block: Recording) -> Iterator[tuple[Readings, Estimates]]:
+        """In pieces that end where a review is due."""
+        while len(block) > self._rows_to_review:
+            piece, block = block[: self._rows_to_review], block[self._rows_to_review :]
+            yield self._track(piece)
+        if len(block):
+            yield self._track(block)
+
+    def retraced(self, samples: Recording) -> tuple[list[Readings], Estimates]:
+        """What a copy makes of the newest samples, played backwards as if the body undid its movements."""
+        shared = {id(item): item for item in (self._rig, self.choices, self._calibration)}
+        twin = copy.deepcopy(self, shared)
+        twin._backwards, twin._sets_headings, twin.mounts.window_s = True, None, None
+        twin.inertial.reverse()
+        twin.headings.reverse()
+        twin._chains.restart(self._on_link.max(1))
+        mirrored = samples[::-1]
+        time_ns = samples.time_ns[-1] + round(self._clock.period_s * 1e9) + (samples.time_ns[-1] - mirrored.time_ns)
+        readings, estimates = zip(*twin.update(replace(mirrored, time_ns=time_ns)), strict=True)
+        return list(readings), joined(estimates)
+
+    def _track(self, block: Recording) -> tuple[Readings, Estimates]:
+        self._faults.now_s += len(block) / self._rig.rate_hz
+        self._rows += len(block)
+        readings = self._read(block)
         solution = Solution(readings)
         if len(self.inertial.links):
             self.inertial.update(readings, solution)
@@ -76,17 +106,19 @@ class Pipeline:
         solution.orientation = self._tilts(solution.orientation, solution.fresh)[1:]
         self.headings.update(readings, solution)
         estimates = self._estimates(block, readings, solution)
-        self.rows_to_review -= len(block)
-        if not self.rows_to_review:
+        self._rows_to_review -= len(block)
+        if not self._rows_to_review:
             self._review(float(readings.clock_s[-1]))
         return readings, estimates
 
-    def read(self, block: Recording) -> Readings:
+    def _read(self, block: Recording) -> Readings:
         clock_s = self._clock.advance(block.time_ns)
         values, clipped = self._screen.update(block)
         if self._calibration:
             values = self._calibration.corrected(replace(block, values=values)).values
         values, given = self.mounts.update(clock_s, values, _usable_orientations(block))
+        if self._backwards:
+            values[..., GYRO] *= -1
         return self._reader.update(clock_s, values, clipped, given)
 
     def _estimates(self, block: Recording, readings: Readings, solution: Solution) -> Estimates:
@@ -94,7 +126,7 @@ class Pipeline:
         variance = np.empty(solution.rate.shape)
         variance[..., :2], variance[..., 2] = solution.tilt_variance[..., None], solution.heading_variance
         if len(self._followers):
-            orientation, stale = orientation[:, self._sources], stale[:, self._sources]
+            orientation, stale = orientation[:, self.sources], stale[:, self.sources]
         status = self._usual_status[None].repeat(len(block), 0)
         if (unmeasured := stale | self._follows).any():
             status[stale] = LinkStatus.STALE
@@ -115,19 +147,23 @@ class Pipeline:
             readings.spin,
             variance,
             readings.force_variance,
-            self._reader.rate_variance[None].repeat(len(block), 0),
+            self.rate_variance[None].repeat(len(block), 0),
             solution.heading_known,
             solution.field_disturbed,
         )
 
     def _review(self, now_s: float) -> None:
         """Everything that is learnt, is learnt here."""
-        self.rows_to_review = self._span_rows
+        self._rows_to_review = self._span_rows
         self._clock.review()
         period_s = self._clock.period_s
         self._reader.review()
         self._chains.review(period_s)
-        self.headings.review(now_s, self._span_rows * period_s)
+        askew = self.headings.review(now_s, self._span_rows * period_s)
+        if askew.any() and not self.mounts.window_s:
+            self.mounts.turn(askew @ self._on_link)
+            self.inertial.remount(turned(quaternions.IDENTITY, askew), np.zeros(len(askew), bool))
+            self.rows_before_remount = self._rows
         if self._upward_force:
             self.inertial.review(period_s, row_mean(self._upward_force.take()[0]))
         if (changed := self._screen.review(period_s)).any():
@@ -139,6 +175,7 @@ class Pipeline:
             self.inertial.remount(turns / lengths(turns)[:, None], bias_removed)
             self._chains.restart(self._on_link.max(1))
             self.headings.settle(bias_removed)
+            self.rows_before_remount = self._rows
         if self._sets_headings and now_s >= self._sets_headings[0]:
             if now_s <= self._sets_headings[1] + 0.25:
                 self.headings.recentre(off_north=False)

@@ -27,6 +27,7 @@ class Mounts:
         self.window_s = rig.calibration.window_s if rig.calibration else None  # None once it is over
         self.rate_bias = np.zeros((len(rig.sensors), 3))  # in the sensors' axes
         self.bias_known = np.zeros(len(rig.sensors), bool)
+        self._turned = np.zeros(len(rig.sensors))  # since the stream began, about the links' z
         self._backlog = Backlog()
         self._use(self._stated)
 
@@ -35,10 +36,10 @@ class Mounts:
         self._transposed = np.ascontiguousarray(matrices(link_from_sensor).swapaxes(1, 2))
         self._aligned = bool((link_from_sensor == quaternions.IDENTITY).all())
 
-    def adopt(self, other: "Mounts", rate_sign: float = 1.0) -> None:
+    def adopt(self, other: "Mounts") -> None:
         """Take what `other` has found, and look no further."""
         self._use(other.link_from_sensor)
-        self.rate_bias, self.bias_known, self.window_s = rate_sign * other.rate_bias, other.bias_known, None
+        self.rate_bias, self.bias_known, self.window_s = other.rate_bias, other.bias_known, None
 
     def update(self, clock_s: Floats, values: Floats, given: Floats | None) -> tuple[Floats, Floats | None]:
         """Readings (rows, sensors, 9) and the devices' orientations, both for the links' frames."""
@@ -69,6 +70,15 @@ class Mounts:
         self._refine(seen, final=final)
         return product(self.link_from_sensor, quaternions.inverse(before))
 
+    def turn(self, angles: Floats) -> None:
+        """Correct the sensors' forward by (sensors,) radians about their links' z."""
+        self._use(turned(self.link_from_sensor, angles))
+        self._turned += angles
+        for sensor in np.flatnonzero(angles):
+            if self._knows_forward[sensor]:
+                message = f"moves as if turned by {np.degrees(self._turned[sensor]):.0f}° from its stated forward"
+                self._note(sensor, "forward", f"{message}, which is corrected; `bisn calibrate` makes that last")
+
     def _refine(self, seen: Floats, *, final: bool) -> None:
         force, rate = seen[..., ACCEL], seen[..., GYRO]
         up = row_mean(force)
@@ -82,9 +92,12 @@ class Mounts:
         if len(seen) >= 2 * _PARTS:
             self._find_bias(rate, still)
         if final:
-            self._note(np.isfinite(up[:, 0]) & ~still, "moved during the standing window, so its mount is not refined")
-            far = quaternions.angle_between(stated_up, UP) > _FARTHEST_AXIS
-            self._note(far, "is far from its stated mount in the standing window: was the body standing?")
+            for sensor in np.flatnonzero(np.isfinite(up[:, 0]) & ~still):
+                self._note(sensor, "standing", "moved during the standing window, so its mount is not refined")
+            for sensor in np.flatnonzero(quaternions.angle_between(stated_up, UP) > _FARTHEST_AXIS):
+                self._note(
+                    sensor, "standing", "is far from its stated up in the standing window: was the body standing?"
+                )
 
     def _forward_from_north(self, mounts: Floats, field: Floats, still: Flags) -> Floats:
         """All links face one way, so a compass shows a sensor's unknown forward from another's."""
@@ -104,9 +117,8 @@ class Mounts:
         trust = np.clip(1 - 4 * doubt / np.maximum(mean**2, 1e-18), 0, 1)
         self.rate_bias = np.where(self.bias_known[:, None], np.where(trust > 0.75, 1, trust) * mean, 0)
 
-    def _note(self, sensors: Flags, message: str) -> None:
-        for sensor in np.flatnonzero(sensors):
-            self._faults.note(self._rig.sensor_names[sensor], "standing", Level.WARN, f"the sensor {message}")
+    def _note(self, sensor: np.integer, kind: str, message: str) -> None:
+        self._faults.note(self._rig.sensor_names[sensor], kind, Level.WARN, f"the sensor {message}")
 
 
 def _with_device_axes(values: Floats, given: Floats | None) -> Floats:

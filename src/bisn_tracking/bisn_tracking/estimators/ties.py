@@ -11,6 +11,7 @@ _DEG = np.pi / 180
 _HINGE_ERROR, _KNEE_ERROR = 0.5 * _DEG, 8 * _DEG  # of the axis over a span: a machine's, and a knee's or an elbow's
 _TWIST_ERROR = 15 * _DEG  # of a person's joint over a span
 _PLACED_M, _UNPLACED_M = 0.03, 0.1  # how far a sensor may be from where it is thought to be
+_LEG, _ARM = ("thigh", "shin", "foot"), ("upper_arm", "forearm", "hand")
 _LEADERS = ("abdomen", "chest", "l_thigh", "r_thigh")  # turn a pelvis that cannot tell its own heading
 
 
@@ -109,9 +110,22 @@ class Ties:
         twist_error = _TWIST_ERROR if is_human and tie >= 0 and (knows_forward or not shares_joint) else np.inf
         (outer_m, outer_error_m), (inner_m, inner_error_m) = self._sensing_point(tie), self._sensing_point(link)
         arms_m = np.array([self._rig.tree.joints_m[link] - outer_m, -inner_m]) if shares_joint else None
-        errors_m = outer_error_m, inner_error_m
+        # A leg cannot stay twisted. An arm can, so only a declared standing pose shows that it is not.
+        part = choice.name[2:] if is_human else ""
+        may_be_askew = part in _LEG or (part in _ARM and self._rig.calibration is not None)
+        may_be_askew = may_be_askew and (self._choices[tie].knows_forward or not choice.knows_forward)
         return Pair(
-            link, tie, self.weights[link], choice.axis, axis_error, twist_error, arms_m, errors_m, knows_forward
+            link,
+            tie,
+            self.weights[link],
+            choice.axis,
+            axis_error,
+            twist_error,
+            arms_m,
+            (outer_error_m, inner_error_m),
+            is_flesh=is_human,
+            may_be_askew=may_be_askew,
+            waits=may_be_askew and part in ("foot", "forearm", "hand") and self._choices[tie].parent == self.to[tie],
         )
 
     def _sensing_point(self, link: int) -> tuple[Floats, float]:
