@@ -1,5 +1,7 @@
 """Strings of bits, most significant first, as models and files hold them."""
 
+from collections.abc import Mapping
+
 from bisn_core.errors import BisnError
 
 
@@ -24,6 +26,9 @@ class BitWriter:
     def put(self, number: int, width: int) -> None:
         if width:
             self._parts.append(f"{number & (1 << width) - 1:0{width}b}")
+
+    def word(self, bits: str) -> None:
+        self._parts.append(bits)
 
     def golomb(self, number: int, order: int = 0) -> None:
         self.put(number + (1 << order), golomb_bits(number, order))
@@ -53,6 +58,14 @@ class BitReader:
     def signed(self, width: int) -> int:
         half = 1 << width - 1
         return (self.take(width) ^ half) - half
+
+    def symbol(self, codes: Mapping[str, int]) -> int:
+        """The next word of a prefix code."""
+        for end in range(self._at + 1, len(self._bits) + 1):
+            if (symbol := codes.get(self._bits[self._at : end])) is not None:
+                self._at = end
+                return symbol
+        raise BisnError("the data ends too early")
 
     def golomb(self, order: int = 0, *, most_zeros: int = 16) -> int:
         zeros = self._bits.find("1", self._at, self._at + most_zeros + 1) - self._at

@@ -137,7 +137,7 @@ def unpack(data: bytes, channels: int) -> NodeParameters:
     if (
         len({source.sensor for source in sources if source.channels}) < len(sources)
         or len(sources) > MAX_SOURCES
-        or max(triple.step for triple in triples) > COUNT_MAX
+        or max(calm_limit, *(triple.step for triple in triples)) > COUNT_MAX
         or bits.bytes_read != len(data)
     ):
         raise BisnError("the model is damaged")

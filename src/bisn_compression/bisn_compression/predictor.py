@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import cache
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,11 @@ def held_over_gaps(values: Ints, last: Ints) -> Ints:
     """(rows, channels) with each missing value replaced by the one before it."""
     rows = np.where(values == MISSING_COUNT, 0, np.arange(1, len(values) + 1)[:, None])
     return np.take_along_axis(np.vstack([last, values]), np.maximum.accumulate(rows), 0)
+
+
+def _in_steps(predicted: Any, step: Any) -> Any:
+    """Only a prediction's low 20 bits count, so that a node can sum its terms in 32."""
+    return ((predicted + 0x80000 & 0xFFFFF) - 0x80000 + step // 2) // step
 
 
 @cache
@@ -130,7 +136,7 @@ class Predictor(Overheard):
         sums += self._from_sources(heard, rows)[np.arange(rows), banks] if any(heard) else _HALF
         predicted = earlier + (sums >> WEIGHT_BITS)
         if self._has_steps and not ignores_steps:
-            cells = (values + self._steps // 2) // self._steps - (predicted + self._steps // 2) // self._steps
+            cells = (values + self._steps // 2) // self._steps - _in_steps(predicted, self._steps)
         else:
             cells = values - predicted
         cells = cells.astype(np.int16).astype(np.int64)
@@ -192,7 +198,7 @@ class Predictor(Overheard):
             return (previous, low, high)[cell - MISSING]
         if step == 1 or ignores_steps:
             return (predicted + cell + 0x8000 & 0xFFFF) - 0x8000
-        value = (((predicted + step // 2) // step + cell + 0x8000 & 0xFFFF) - 0x8000) * step
+        value = ((_in_steps(predicted, step) + cell + 0x8000 & 0xFFFF) - 0x8000) * step
         return COUNT_MIN if value < COUNT_MIN else COUNT_MAX if value > COUNT_MAX else value
 
     def _on_steps(self, values: Ints, marked: Ints, *, key: bool) -> tuple[Ints, bool]:

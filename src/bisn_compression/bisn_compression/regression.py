@@ -6,7 +6,7 @@ from bisn_compression.model import MAX_WEIGHT, WEIGHT_BITS
 from bisn_core.arrays import Floats, Ints
 
 BITS_PER_CHI_SQUARE = 0.72  # 1 / (2 ln 2)
-CHANCE_BITS = 2.0  # what a useless weight seems to save on the data that it was fitted to, and then costs
+CHANCE_BITS = 3.0  # what a useless weight seems to save on the data that it was fitted to, and then costs
 
 _STEPS = 1 << np.array([7, 6, 5, 4, 3, 1])
 _PLACE_BITS = 3  # to say which term a weight belongs to

@@ -60,7 +60,7 @@ class Retrainer:
         """Start a training. This is quick: the work of joining the window is left to `PendingJob.ready`."""
         self._waited_s, self._wait_s = 0, min(2 * self._wait_s, _LONGEST_WAIT_S)
         rig = self._rig
-        lifetime = min(2 * self._wait_s, _LONGEST_WAIT_S) * self._interval / len(self._window)
+        lifetime = self._wait_s * self._interval / len(self._window)
         job = Job(
             (), rig.samples_per_block, rig.compression, current, lifetime, rig.radio.payload_bytes, self._shares()
         )

@@ -70,7 +70,7 @@ def _calm_limit(counts: Ints, previous: int) -> int:
     lagged = (stretches[quiet, 1:] * stretches[quiet, :-1]).sum()
     if lagged > -0.25 * (stretches[quiet, 1:] ** 2).sum():
         return previous
-    return round(4 * 1.5 * activity[quiet].mean())
+    return min(round(4 * 1.5 * activity[quiet].mean()), COUNT_MAX)
 
 
 class Window:

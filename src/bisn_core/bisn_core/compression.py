@@ -26,4 +26,6 @@ class Compression(Section):
             raise InvalidError(f"the plan '{self.plan}' belongs to the published scheme", "plan")
         if self.scheme == "default" and self.overhear > 2:
             raise InvalidError("a node overhears at most 2 others in the default scheme", "overhear")
+        if self.scheme == "published" and self.max_error:
+            raise InvalidError("max_error belongs to the default scheme", "max_error")
         return self
