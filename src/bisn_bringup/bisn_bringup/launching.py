@@ -33,6 +33,7 @@ STACK_ARGUMENTS: Arguments = {
     "ros4hri": ("false", "Also publish the REP-155 body topics."),
     "posture": ("false", "Publish postures and falls."),
     "actions": ("", "Recognise actions with this model file."),
+    "schedule": ("false", "With `actions`, let the nodes that are not needed sleep in turn."),
     "locator": ("false", "Check that each sensor is worn where the rig says."),
     "use_sim_time": ("false", "Follow /clock."),
 }

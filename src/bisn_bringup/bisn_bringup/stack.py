@@ -26,6 +26,7 @@ class Stack:
     ros4hri: bool = False
     posture: bool = False
     actions: str = ""  # a model file
+    schedule: bool = False  # lets the actions node put sensors to sleep
     locator: bool = False
 
     def nodes(self) -> list[NodeSpec]:
@@ -42,7 +43,7 @@ class Stack:
             (self.record, self.node("bisn_bringup", "recorder", bag=self.record)),
             (self.view, self.node("bisn_bringup", "viewer")),
             (self.posture, self.node("bisn_activity", "posture")),
-            (self.actions, self.node("bisn_activity", "actions", model=self.actions)),
+            (self.actions, self.node("bisn_activity", "actions", model=self.actions, schedule=self.schedule)),
             (self.locator, self.node("bisn_activity", "locator")),
             (not together, self.node("bisn_tracking", "tracker", **tracking)),
             (decodes and not together, self.node("bisn_compression", "decoder")),

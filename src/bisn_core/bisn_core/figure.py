@@ -45,7 +45,11 @@ class Figure:
                 parts.append((i, Kind.SPHERE, np.zeros(3), quaternions.IDENTITY, [1.1 * width] * 3))
             if rig.sensors_on(link.name):
                 beside = quaternions.rotate(quaternions.between((0, 0, 1), tip), (0.5 * width, 0, 0))
-                start = tip / 2 + (0.62 * width, 0, 0) if rig.body.model else tip / 2 + 1.6 * beside
+                side = {"l_": 1, "r_": -1}.get(
+                    link.name[:2], 0
+                )  # a limb's arrow is on its outside, the trunk's in front
+                outwards = np.array([0.3 if side else 0.7, 0.65 * side, 0]) * width
+                start = tip / 2 + (outwards if rig.body.model else 1.6 * beside)
                 arrows.append((i, start, 0.09 * rig.body.height_m if rig.body.model else 0.5 * length))
         self._parts = [(link, kind, scale) for link, kind, _, _, scale in parts]
         self._arrows = [(link, [length, length / 7, length / 7]) for link, _, length in arrows]

@@ -11,6 +11,7 @@ from bisn_core.names import suggestion
 from bisn_core.rig import Rig
 from bisn_sim.bvh import bvh_motion
 from bisn_sim.motion import Angles, Motion, from_angles, from_keyframes, on_the_floor, smooth_step
+from bisn_sim.players import PLAYERS
 
 STILL_S = 3.2  # a person starts still, for a calibration window of 3 s
 _STRIDE_S = 1.1
@@ -99,7 +100,7 @@ def pendulum(rig: Rig) -> Motion:
 _SWINGS = ((35, 0.8), (20, 0.53), (30, 0.31))  # degrees and hertz, for pitch, roll and yaw
 MOTIONS: dict[str, Callable[[Rig], Motion]] = {
     motion.__name__: motion for motion in (standing, walking, sitting, leg_raise, pendulum)
-}
+} | PLAYERS
 _OTHER_NAMES = {
     "stand": "standing",
     "walk": "walking",

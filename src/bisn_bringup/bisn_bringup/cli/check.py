@@ -1,6 +1,7 @@
 """`bisn check`: each stage's own findings about a rig, a recording or a port."""
 
 import argparse
+import sys
 from dataclasses import asdict
 
 from bisn_core.command import Result, add_rig
@@ -16,21 +17,35 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Result:
     from bisn_core import load_rig
+    from bisn_core.formats.survey import check_recording
+    from bisn_driver.budget import check_rig
+    from bisn_driver.survey import check_port
+    from bisn_tracking.choice import explain
 
     if not (arguments.recording or arguments.rig or arguments.port):
         raise BisnError("nothing to check: give a recording, --rig or --port")
     rig = load_rig(arguments.rig) if arguments.rig else None
     sections: dict[str, list[Health]] = {}
-    if rig:
+    if arguments.recording:
+        sections["recording"] = check_recording(arguments.recording, rig)
+    if arguments.port:
+        sections["port"] = check_port(arguments.port, rig)
+    if rig and not sections:
         summary = f"{len(rig.sensors)} sensors on {len(rig.tree.links)} links at {rig.rate_hz:g} Hz"
         sections["rig"] = [Health(rig.name, Level.OK, summary)]
+        sections["tracking"] = explain(rig)
+        if not all(sensor.imu_topic or sensor.mag_topic for sensor in rig.sensors):
+            sections["radio"] = check_rig(rig)
     lines = []
     for title, findings in sections.items():
         width = max((len(finding.subject) for finding in findings), default=0)
         lines += [title.capitalize(), *(f"  {f.subject:{width}}  {_MARKS[f.level]}{f.message}" for f in findings)]
     data = {title: [asdict(f) | {"level": f.level.name.lower()} for f in found] for title, found in sections.items()}
-    failed = any(finding.level == Level.ERROR for findings in sections.values() for finding in findings)
-    return Result("\n".join(lines), data, 2 if failed else 0)
+    errors = [finding for findings in sections.values() for finding in findings if finding.level == Level.ERROR]
+    if errors:
+        checked = arguments.recording or arguments.port or arguments.rig
+        print(f"bisn: {checked}: {errors[0].subject}: {errors[0].message}", file=sys.stderr)
+    return Result("\n".join(lines), data, 2 if errors else 0)
 
 
 _MARKS = {Level.OK: "", Level.WARN: "warning: ", Level.ERROR: "error: ", Level.STALE: "missing: "}

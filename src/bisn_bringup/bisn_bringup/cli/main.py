@@ -3,10 +3,11 @@
 import argparse
 import json
 import logging
+import math
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import NoReturn
 
@@ -68,9 +69,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         signal.signal(signal.SIGTERM, interrupted)
-    if text := json.dumps(result.data, indent=2, allow_nan=False) if "json" in arguments else result.text:
+    if text := json.dumps(_plain(result.data), indent=2) if "json" in arguments else result.text:
         print(text)
     return result.status
+
+
+def _plain(data: object) -> object:
+    """What strict JSON can hold: no numpy types, and null for NaN and infinity."""
+    data = data.tolist() if hasattr(data, "tolist") else data
+    if isinstance(data, Mapping):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
