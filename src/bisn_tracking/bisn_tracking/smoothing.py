@@ -162,6 +162,6 @@ def _level_offline(pipeline: Pipeline, pieces: list[Readings], orientation: Floa
             period_s = float(step_s[1:].mean())
             even_rate = turns(rate[rows], rate[np.append(rows[0], rows[:-1])], step_s) / period_s
             params = {"restThGyr": rest_threshold_deg_s(pipeline.rate_variance[link])}
-            found = offlineVQF(even_rate, force[rows], None, period_s, params)["quat6D"]  # type: ignore[call-overload]
+            found = offlineVQF(even_rate, force[rows], None, period_s, params)["quat6D"]
             up = matrices(ahead(found, rate[rows], -pipeline.inertial.lead_s))[:, 2]
             orientation[rows, link] = tilted(orientation[rows, link], up)

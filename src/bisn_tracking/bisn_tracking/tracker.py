@@ -62,16 +62,16 @@ class Tracker:
 
     def update_upright(self, block: Recording) -> Estimates:
         """As `update`, but in the frames of `upright.rig`."""
-        if not len(block):
+        if not (rows := len(block)):
             return no_estimates(self._rig.tree.names)
         block, pieces = block.for_sensors(self._rig.sensor_names), []
         if self._first_ns is None:
             self._first_ns = int(block.time_ns[0])
         jumps = jumps_back(block.time_ns, self._last_ns)
-        for start, end in zip([0, *jumps], [*jumps, len(block)], strict=True):
+        for start, end in zip([0, *jumps], [*jumps, rows], strict=True):
             if start in jumps and start < end:
                 self._start_anew(int(block.time_ns[start]) - self._first_ns)
-            pieces += [estimates for _, estimates in self.pipeline.update(block[start:end])]
+            pieces += [estimates for _, estimates in self.pipeline.update(block[start:end] if jumps else block)]
         self._last_ns, self._newest = int(block.time_ns[-1]), pieces[-1]
         return joined(pieces)
 

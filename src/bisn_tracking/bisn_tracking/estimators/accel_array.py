@@ -29,7 +29,7 @@ class AccelArray:
         usable = np.isfinite(readings[..., 0]) & ~clipped
         self._backlog.add(readings, usable)
         used = usable & self.trusted
-        if used.all():
+        if np.count_nonzero(used) == used.size:
             return self._solve(readings, used[0])
         found = np.empty((len(readings), len(self._points_m) + 1, 3))
         variance = np.empty(found.shape[:2])
@@ -76,10 +76,8 @@ class AccelArray:
     def _judge(self, readings: Floats, present: Flags) -> None:
         suspects = present.copy()
         while suspects.sum() >= FEWEST_SENSORS:
-            layout = Layout(self._layout.positions_m[suspects], self._layout.noise[suspects])
-            if (culprit := find_culprit(layout, readings[:, suspects])) is None:
+            if (sensor := find_culprit(self._layout, self._fit(suspects), readings, suspects)) is None:
                 break
-            sensor = np.flatnonzero(suspects)[culprit]
             self._bans[sensor], suspects[sensor] = _BANNED_SPANS, False
             message = f"the accelerometer disagrees with the others on {self._link}, and is left out"
             self._faults.note(self._sensors[sensor], "disagrees", Level.WARN, message)

@@ -66,7 +66,7 @@ class Chains:
             fresh &= solution.fresh[:, parent]
             solution.tilt_variance[:, link] = solution.tilt_variance[:, parent]
         play = np.abs((outer - inner) @ axis) / (_HINGE_PLAY + 4 * np.sqrt(variance))
-        if (play > 1).any():
+        if np.count_nonzero(play > 1):
             self._leave_hinge(link, orientation, bend, np.broadcast_to(outer, inner.shape), inner, play)
         solution.orientation[:, link], solution.rate[:, link] = orientation, rate
         solution.tilt_variance[:, link] += tilt_variance

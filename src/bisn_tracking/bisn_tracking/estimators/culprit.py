@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bisn_core.arrays import Floats
+from bisn_core.arrays import Flags, Floats
 from bisn_tracking.estimators.layout import Fit, Layout
 from bisn_tracking.estimators.rotations import applied, skew
 
@@ -18,30 +18,32 @@ def blame(fit: Fit, readings: Floats) -> tuple[Floats, Floats]:
     return squares.sum(1), squares / np.maximum(fit.redundancy, 1e-6)
 
 
-def find_culprit(layout: Layout, readings: Floats) -> int | None:
-    """The one sensor without which (rows, sensors, 3) readings fit a rigid body, if they do not with it."""
-    count = len(layout.noise)
-    fit = layout.fit(np.zeros((0, 3)))
-    if len(layout.directions) == 3 and (count == FEWEST_SENSORS or (count == 6 and _is_ambiguous(fit))):
-        readings = readings[:: max(1, len(readings) // _RIGID_ROWS)]
-        if _rigid_misfits(layout, readings, np.ones((1, count)))[0] < 3 * _SUSPECT:
+def find_culprit(layout: Layout, fit: Fit, readings: Floats, used: Flags) -> int | None:
+    """Of the sensors that `fit` uses, the one without which (rows, sensors, 3) readings fit a rigid body."""
+    count = int(used.sum())
+    is_solid = count - fit.redundancy.sum() > 3.5
+    if is_solid and (count == FEWEST_SENSORS or (count == 6 and _is_ambiguous(fit, used))):
+        part = Layout(layout.positions_m[used], layout.noise[used])
+        readings = readings[:: max(1, len(readings) // _RIGID_ROWS), used]
+        if _rigid_misfits(part, readings, np.ones((1, count)))[0] < 3 * _SUSPECT:
             return None
-        misfits = _rigid_misfits(layout, readings, np.vstack([1 - np.eye(count), np.ones(count)]))
+        misfits = _rigid_misfits(part, readings, np.vstack([1 - np.eye(count), np.ones(count)]))
         total, without, freedom = misfits[-1], misfits[:-1], 3.0 * (count - 4)
     else:
         totals, shares = blame(fit, readings)
         total, freedom = totals.mean(), 3 * (fit.redundancy.sum() - 1)
-        without = total - shares.mean(0)
+        without = total - shares.mean(0)[used]
     best, second = np.argsort(without)[:2]
     noise = max(without[best] / freedom, 1.0)
     stands_out = total - without[best] > 3 * _SUSPECT * noise and without[second] - without[best] > 3 * noise
-    return int(best) if stands_out else None
+    return int(np.flatnonzero(used)[best]) if stands_out else None
 
 
-def _is_ambiguous(fit: Fit) -> bool:
+def _is_ambiguous(fit: Fit, used: Flags) -> bool:
     """Whether a sensor's error hides in the affine fit, or looks just like another's."""
-    directions = fit.residual.T / np.maximum(np.linalg.norm(fit.residual, axis=0), 1e-9)[:, None]
-    return bool(fit.redundancy.min() < 0.02 or np.abs(np.triu(directions @ directions.T, 1)).max() > 0.95)
+    effects = fit.residual.T[used]
+    directions = effects / np.maximum(np.linalg.norm(effects, axis=1, keepdims=True), 1e-9)
+    return bool(fit.redundancy[used].min() < 0.02 or np.abs(np.triu(directions @ directions.T, 1)).max() > 0.95)
 
 
 def _rigid_misfits(layout: Layout, readings: Floats, subsets: Floats) -> Floats:

@@ -25,6 +25,7 @@ class Placement:
         tree, count = rig.tree, len(choices)
         self._parents, self._joints_m = np.array(tree.parents), tree.joints_m
         self._is_root = (self._parents < 0)[:, None]
+        self._is_flat = max(tree.parents) < 0
         self._paths = np.eye(count)  # [link, above] is 1 for the link itself and each of its ancestors
         for link, parent in enumerate(tree.parents):
             if parent >= 0:
@@ -46,7 +47,7 @@ class Placement:
 
     def update(self, world_from_link: Floats, rate: Floats, stale: Flags, *, devices: bool = False) -> Floats:
         """(rows, links, 3) origins from (rows, links, 3, 3) rotations. With `devices`, they need no gyroscopes."""
-        if self._is_root.all():
+        if self._is_flat:
             return self._joints_m[None].repeat(len(rate), 0)
         offsets = np.where(self._is_root, self._joints_m, applied(world_from_link[:, self._parents], self._joints_m))
         origins = self._paths @ offsets

@@ -6,6 +6,7 @@ or unseen and then as untwisted as the tilts allow. A link with a compass turns 
 
 import numpy as np
 
+from bisn_core import quaternions
 from bisn_core.arrays import Flags, Floats
 from bisn_core.rig import Rig
 from bisn_tracking.choice import Choice, Method
@@ -32,6 +33,7 @@ class Headings:
         self._grounded = np.array([choice.is_grounded for choice in choices])
         self._carried = np.array([choice.method in (Method.HINGE, Method.FUSED) for choice in choices])
         self._measures_turns = np.array([bool(c.gyros) or c.method is Method.HINGE for c in choices])
+        self._tilts = Hold(np.tile(quaternions.IDENTITY, (len(choices), 1)))
         self._given = Hold(np.zeros(len(choices), bool))
         self._from_north = np.zeros(len(choices))  # what `recentre` has added to the compasses
         self._recentre = False
@@ -56,6 +58,7 @@ class Headings:
     def update(self, readings: Readings, solution: Solution) -> None:
         solution.heading_known[:] = self._grounded
         if self._joints or self._compass or len(self._ties.loose) or readings.given is not None:
+            solution.orientation = self._tilts(solution.orientation, solution.fresh)[1:]
             world_from_link = matrices(solution.orientation)
             axes = _with_world(level_axes(world_from_link), _WORLD_AXES)
             heading = self._along_ties(readings, solution, axes)
@@ -73,8 +76,8 @@ class Headings:
         if self._joints:
             restarted = _with_world(solution.restarted, False)
             relative[:, self._joints.links] = self._joints.update(readings.clock_s, axes, restarted)
-            unbroken = solution.fresh & ~solution.restarted & ~readings.rate_clipped
-            self._backlog.add(readings.clock_s, axes, readings.force, solution.rate, unbroken, solution.resting)
+            broken = solution.restarted | readings.rate_clipped
+            self._backlog.add(readings.clock_s, axes, readings.force, solution.rate, broken, solution.resting)
         return relative @ ties.paths
 
     def _towards_north(
@@ -109,12 +112,10 @@ class Headings:
         if self._compass:
             self._compass.review(now_s, span_s)
         if self._joints:
-            clock_s, axes, force, rate, unbroken, resting = self._backlog.take()
-            missing = np.isnan(force[..., 0] + rate[..., 0])
-            if missing.any():  # a lost sample here and there is bridged; a link that lacks more is left out
-                nothing = np.zeros(force.shape[1:])
-                force, rate = Hold(nothing)(force, ~missing)[1:], Hold(nothing)(rate, ~missing)[1:]
-            usable = (unbroken.mean(0) > 0.7) & (unbroken | missing).all(0)
+            clock_s, axes, force, rate, broken, resting = self._backlog.take()
+            has_force, has_rate = np.isfinite(force[..., 0]), np.isfinite(rate[..., 0])
+            usable = ~broken.max(0) & (has_rate.mean(0) > 0.7) & (has_force.mean(0) > 0.4)
+            force, rate = _bridged(force, has_force), _bridged(rate, has_rate)
             span = Span(
                 clock_s,
                 axes,
@@ -125,6 +126,12 @@ class Headings:
             )
             turns[self._joints.links] = self._joints.review(span, span_s)
         return turns
+
+
+def _bridged(values: Floats, present: Flags) -> Floats:
+    """Each lost sample is replaced by the one before it, or at the start by the first that came."""
+    first = np.nan_to_num(values[present.argmax(0), np.arange(present.shape[1])])
+    return Hold(first)(values, present)[1:]
 
 
 def _with_world(values: np.ndarray, world: object) -> np.ndarray:

@@ -12,10 +12,10 @@ from bisn_core.rig import Rig
 from bisn_core.units import G
 from bisn_tracking.choice import INERTIAL_ERROR, Choice
 from bisn_tracking.estimators.faults import Faults
-from bisn_tracking.estimators.rotations import lengths, product, tilted
+from bisn_tracking.estimators.rotations import applied, lengths, matrices, product, tilted
 from bisn_tracking.estimators.screening import WEAKEST_FORCE
 from bisn_tracking.estimators.stamps import GAP_PERIODS
-from bisn_tracking.estimators.stream import Hold, Readings, Solution
+from bisn_tracking.estimators.stream import Backlog, Hold, Readings, Solution, row_mean
 
 LONGEST_BRIDGE_S = 0.25  # a longer hole in the rates starts the tilt anew
 _WORST_BRIDGE = 0.15  # and so does one over which the turn is in doubt by more radians than this
@@ -79,6 +79,7 @@ class Inertial:
         self._samples = Hold(np.tile([0, 0, 0, 0, -np.inf], (count, 1)))  # rate, saturated, time
         self._orientations = Hold(np.tile(quaternions.IDENTITY, (count, 1)))
         self._weightless_spans = np.zeros(count, int)
+        self._backlog = Backlog()
 
     def update(self, readings: Readings, solution: Solution) -> None:
         links = self.links
@@ -102,6 +103,7 @@ class Inertial:
         orientation, bias, resting = self._filter(even_rate, force, good, restart)
         rate -= bias * (self._nominal_s / self._period_s)
         orientation = self._orientations(ahead(orientation, rate, self.lead_s), good)[1:]
+        self._backlog.add(orientation.copy(), force, good & (size > 0))
         age_s = clock_s - self._start_times(clock_s, restart)[1:]
         variance = INERTIAL_ERROR**2 + (_FIRST_ERROR * _SETTLING_S / (age_s + _SETTLING_S)) ** 2
         variance[clipped | self._unaided] += _UNAIDED_ERROR**2
@@ -167,13 +169,17 @@ class Inertial:
             if bias_removed[link]:
                 vqf.setBiasEstimate(np.zeros(3), np.radians(0.1))
 
-    def review(self, period_s: float, upward_force: Floats) -> None:
-        """`upward_force` is each link's mean over the span. Over seconds it must be gravity's."""
+    def review(self, period_s: float) -> None:
+        """Follow the samples' real period, and check that the force averages to gravity's."""
+        if not self._backlog:
+            return
         if period_s != self._period_s:
             self._period_s = period_s
             for vqf in self._filters:
                 vqf.setTauAcc(_TAU_S * self._nominal_s / period_s)
-        self._weightless_spans = np.where(upward_force[self.links] < 0.4 * G, self._weightless_spans + 1, 0)
+        orientation, force, good = (values[::3] for values in self._backlog.take())
+        mean_force = row_mean(np.where(good[..., None], applied(matrices(orientation), force), np.nan))
+        self._weightless_spans = np.where(lengths(mean_force) < 0.4 * G, self._weightless_spans + 1, 0)
         for i in np.flatnonzero(self._weightless_spans >= 3):
             message = "the force does not average to gravity: has gravity been removed, or are the units wrong?"
             self._faults.note(self._names[i], "weightless", Level.ERROR, message)

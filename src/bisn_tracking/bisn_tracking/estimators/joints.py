@@ -18,8 +18,8 @@ _ANGLE, _DRIFT, _ARMS = 0, 1, slice(2, 8)
 _DEG = np.pi / 180
 _FIRST_ANGLE, _LOST_ANGLE = 5 * _DEG, 20 * _DEG
 _FIRST_DRIFT, _SETTLED_DRIFT = 0.5 * _DEG, 0.05 * _DEG  # a second; before and after the bias is known
-_WALK = np.array([0.05 * _DEG, 0.003 * _DEG, *[0.001] * 6]) ** 2  # variance a second
-_WALK_IN_MOTION = np.array([0.15 * _DEG, 0.005 * _DEG]) ** 2  # more, for each (rad/s)² of the faster link
+_WALK = np.diag([0.05 * _DEG, 0.003 * _DEG, *[0.001] * 6]) ** 2  # variance a second
+_WALK_IN_MOTION = np.diag([0.15 * _DEG, 0.005 * _DEG, *[0] * 6]) ** 2  # more, for each (rad/s)² of the faster link
 _BRISK = 0.5  # (rad/s)²; a slower person holds one pose, which is no fresh evidence from span to span
 _GROSS, _ENOUGH_VOTES = 25 * _DEG, 2.2  # each clear span is a vote, and older ones fade
 
@@ -102,7 +102,7 @@ class JointHeadings:
     def review(self, span: Span, span_s: float) -> Floats:
         """Returns (pairs,): the turn about its z that each link's frame turns out to need, which is mostly 0."""
         links, ties, state = self.links, self._ties, self._state
-        activity = np.nan_to_num((span.rate**2).sum(-1).mean(0))
+        activity = np.einsum("rli,rli->l", span.rate, span.rate) / len(span.rate)
         activity = np.maximum(activity[links], activity[ties])
         if (resting := span.resting[links] & span.resting[ties]).any():
             self._forget(resting, _DRIFT, (_SETTLED_DRIFT / 3) ** 2, 0.0)
@@ -143,12 +143,11 @@ class JointHeadings:
         return information * linear[:, None, None], pull * linear[:, None]
 
     def _predict(self, seconds: float, activity: Floats) -> None:
-        transition = np.eye(8)
-        transition[_ANGLE, _DRIFT] = seconds
+        covariance = self._covariance
         self._state[:, _ANGLE] += seconds * self._state[:, _DRIFT]
-        growth = np.tile(_WALK, (len(activity), 1))
-        growth[:, :2] += _WALK_IN_MOTION * activity[:, None]
-        self._covariance = transition @ self._covariance @ transition.T + seconds * growth[..., None] * np.eye(8)
+        covariance[:, _ANGLE] += seconds * covariance[:, _DRIFT]
+        covariance[:, :, _ANGLE] += seconds * covariance[:, :, _DRIFT]
+        covariance += seconds * (_WALK + _WALK_IN_MOTION * activity[:, None, None])
 
     def _add(self, information: Floats, pull: Floats, evidence: Complexes, weight: Floats, sigmas: float) -> None:
         """Evidence of the angle itself. It counts for less when it is `sigmas` of its error off: a pose, not drift."""
@@ -165,6 +164,8 @@ class JointHeadings:
         """
         turns = np.zeros(len(self.links))
         is_sure = (self._votes > _ENOUGH_VOTES) & (np.abs(self._errors) > 0.85 * self._votes)
+        if not (is_sure & (np.abs(np.angle(self._errors)) > _GROSS)).any():
+            return turns
         for i in np.flatnonzero(is_sure).tolist():
             pair, error = self._pairs[i], float(np.angle(self._errors[i]))
             if abs(error) < _GROSS or (pair.waits and not is_sure[self.links == pair.tie].all()):

@@ -77,7 +77,7 @@ class LinkReader:
         variance = self._force.variance[None].repeat(len(values), 0)
         readings = Readings(clock_s, force, variance, rate, rate_clipped, spin, field, given, {})
         for link, members in self._members.items():
-            self._fit(link, readings, values[:, members, ACCEL], clipped[:, members, 0])
+            self._fit(link, readings, values.take(members, 1)[..., ACCEL], clipped[..., 0].take(members, 1))
         return readings
 
     def _derivative(self, clock_s: Floats, rate: Floats) -> Floats:

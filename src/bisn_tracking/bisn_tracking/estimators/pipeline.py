@@ -25,7 +25,7 @@ from bisn_tracking.estimators.rotations import lengths, matrices, turned
 from bisn_tracking.estimators.screening import Screen
 from bisn_tracking.estimators.stamps import Clock
 from bisn_tracking.estimators.standing import Mounts
-from bisn_tracking.estimators.stream import STEPS_PER_SPAN, Backlog, Hold, Readings, Solution, row_mean, rows_per_step
+from bisn_tracking.estimators.stream import STEPS_PER_SPAN, Hold, Readings, Solution, rows_per_step
 from bisn_tracking.estimators.tilt import Tilt
 
 _DEVICE_ERROR = np.radians(1)
@@ -52,12 +52,11 @@ class Pipeline:
         self._usual_status = np.where(self._follows, LinkStatus.FOLLOWS, LinkStatus.MEASURED).astype(np.uint8)
         self._on_link = np.array([[s in choice.sensors for s in range(len(rig.sensors))] for choice in choices])
         self.placement = self.new_placement()
-        self._tilts, self._orientations = (Hold(np.tile(quaternions.IDENTITY, (len(choices), 1))) for _ in range(2))
+        self._orientations = Hold(np.tile(quaternions.IDENTITY, (len(choices), 1)))
 
         self._span_rows = self._rows_to_review = STEPS_PER_SPAN * rows_per_step(rig.rate_hz)
         self._rows = self.rows_before_remount = 0
         self._backwards = False
-        self._upward_force = Backlog()
         self._sets_headings = rig.calibration.window_s if rig.calibration else None
 
     def new_placement(self) -> Placement:
@@ -103,7 +102,6 @@ class Pipeline:
             _take_given(readings.given, solution)
         self._chains.update(readings, solution)
         solution.fresh |= self._follows
-        solution.orientation = self._tilts(solution.orientation, solution.fresh)[1:]
         self.headings.update(readings, solution)
         estimates = self._estimates(block, readings, solution)
         self._rows_to_review -= len(block)
@@ -128,19 +126,16 @@ class Pipeline:
         if len(self._followers):
             orientation, stale = orientation[:, self.sources], stale[:, self.sources]
         status = self._usual_status[None].repeat(len(block), 0)
-        if (unmeasured := stale | self._follows).any():
+        if np.count_nonzero(unmeasured := stale | self._follows):
             status[stale] = LinkStatus.STALE
             variance[unmeasured], solution.heading_known[unmeasured] = UNKNOWN_HEADING, False
         world_from_link = matrices(orientation)
-        up = world_from_link[..., 2, :]
-        if len(self.inertial.links):
-            self._upward_force.add(np.einsum("rli,rli->rl", matrices(solution.orientation)[..., 2, :], readings.force))
         return Estimates(
             self._rig.tree.names,
             block.time_ns,
             orientation,
             self.placement.update(world_from_link, solution.rate, stale, devices=readings.given is not None),
-            -G * up,
+            -G * world_from_link[..., 2, :],
             status,
             readings.force.copy(),
             solution.rate.copy(),
@@ -164,8 +159,7 @@ class Pipeline:
             self.mounts.turn(askew @ self._on_link)
             self.inertial.remount(turned(quaternions.IDENTITY, askew), np.zeros(len(askew), bool))
             self.rows_before_remount = self._rows
-        if self._upward_force:
-            self.inertial.review(period_s, row_mean(self._upward_force.take()[0]))
+        self.inertial.review(period_s)
         if (changed := self._screen.review(period_s)).any():
             self.inertial.restart(self._on_link @ changed)
             self._chains.restart(self._on_link @ changed)

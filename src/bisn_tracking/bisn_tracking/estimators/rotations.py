@@ -25,13 +25,19 @@ _SKEW = np.cross(np.eye(3)[:, None], np.eye(3)[None]).swapaxes(-1, -2).reshape(3
 
 def product(p: Floats, q: Floats) -> Floats:
     """The rotation q, then p."""
-    pairs = p[..., :, None] * q[..., None, :]
-    return (pairs.reshape(-1, 16) @ _PRODUCT).reshape(pairs.shape[:-1])
+    if p.shape != q.shape:
+        p, q = np.broadcast_arrays(p, q)
+    return (_pairs(p, q) @ _PRODUCT).reshape(p.shape)
 
 
 def matrices(q: Floats) -> Floats:
     """(..., 4) to (..., 3, 3). For world_from_link, the last row is the world's up in the link's frame."""
-    return ((q[..., :, None] * q[..., None, :]).reshape(-1, 16) @ _MATRIX).reshape(*q.shape[:-1], 3, 3)
+    return (_pairs(q, q) @ _MATRIX).reshape(*q.shape[:-1], 3, 3)
+
+
+def _pairs(p: Floats, q: Floats) -> Floats:
+    """(count, 16). numpy is quick only along the last axis, so the long one is put there."""
+    return (p.reshape(-1, 4).T.copy()[:, None] * q.reshape(-1, 4).T.copy()).reshape(16, -1).T
 
 
 def applied(matrix: Floats, vectors: Floats) -> Floats:
@@ -44,7 +50,7 @@ def skew(vectors: Floats) -> Floats:
 
 
 def lengths(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
 
 def turned(q: Floats, heading: Floats) -> Floats:

@@ -29,8 +29,8 @@ class Screen:
         self._needed = self._fitted & (True, True, False)  # a magnetometer may be slow, or never come
         counts = np.array([sensor.si_per_count for sensor in rig.sensors])
         self._top, self._bottom, self._half_count = COUNT_MAX * counts, COUNT_MIN * counts, 0.51 * counts
-        self._unsuspicious = self._below_limits()
-        self._trusted = self._fitted.copy()
+        self._ordinary = self._below_limits()
+        self._columns, self._trusted = 3 * int(self._fitted.sum()), self._fitted.copy()
         self._in_g = np.zeros(len(rig.sensors), bool)
         self._in_degrees = np.zeros(len(rig.sensors), bool)
         self._was_weak = np.ones(len(rig.sensors), bool)
@@ -39,22 +39,28 @@ class Screen:
 
     def update(self, block: Recording) -> tuple[Floats, Flags]:
         """Values with NaN for each channel that is unusable, and (rows, sensors, 3) channels that saturate."""
-        values, size = block.values, np.abs(block.values)
-        whole = (size < _LARGEST) @ _ANY_AXIS == 3
+        ordinary = np.abs(block.values) < self._ordinary
+        if np.count_nonzero(ordinary) == len(ordinary) * self._columns:
+            usable, clipped = np.where(ordinary, block.values, np.nan), np.zeros((*ordinary.shape[:2], 3), bool)
+        else:
+            usable, clipped = self._sifted(block)
+        self._backlog.add(usable)
+        return (usable.copy() if self._scale is None else usable * self._scale), clipped
+
+    def _sifted(self, block: Recording) -> tuple[Floats, Flags]:
+        values = block.values
+        whole = (np.abs(values) < _LARGEST) @ _ANY_AXIS == 3
         present = whole & self._fitted
         if (lacking := self._needed & ~whole).any():
             self._note_lacking(block, lacking)
-        clipped = np.zeros(present.shape, bool)
-        if (size > self._unsuspicious).any():
-            at_limit = (np.abs(values - self._top) < self._half_count) | (
-                np.abs(values - self._bottom) < self._half_count
-            )
-            clipped = (at_limit @ _ANY_AXIS > 0) & present
-            for sensor, channel in zip(*np.nonzero(clipped.any(0)), strict=True):
-                self._note(sensor, f"{CHANNELS[channel]} saturated", Level.WARN, f"the {_NAMES[channel]} saturates")
-        usable = np.where(present.repeat(3, -1), values, np.nan)
-        self._backlog.add(usable)
-        return (usable.copy() if self._scale is None else usable * self._scale), clipped
+        at_limit = np.minimum(np.abs(values - self._top), np.abs(values - self._bottom)) < self._half_count
+        clipped = (at_limit @ _ANY_AXIS > 0) & present
+        for sensor, channel in zip(*np.nonzero(clipped.any(0)), strict=True):
+            self._note_saturation(sensor, channel)
+        return np.where(present.repeat(3, -1), values, np.nan), clipped
+
+    def _note_saturation(self, sensor: np.integer, channel: np.integer) -> None:
+        self._note(sensor, f"{CHANNELS[channel]} saturated", Level.WARN, f"the {_NAMES[channel]} saturates")
 
     def _note_lacking(self, block: Recording, lacking: Flags) -> None:
         if block.orientations is not None:
@@ -73,8 +79,9 @@ class Screen:
         (values,) = self._backlog.take()
         before = self._trusted.copy(), self._in_g
         self._find_limits(values[..., :6])
-        weak = self._judge_force(values[..., ACCEL], values[..., GYRO])
-        self._judge_rate(values[..., ACCEL], values[..., GYRO], period_s)
+        size, speed = lengths(values[..., ACCEL]), row_mean(lengths(values[..., GYRO]))
+        weak = self._judge_force(values[..., ACCEL], size, speed)
+        self._judge_rate(values, size, speed, period_s)
         if self._fitted[:, 2].any():
             self._judge_field(values[..., MAG])
         dead = weak | self._frozen(values)
@@ -86,12 +93,15 @@ class Screen:
         return (before[0] != self._trusted).any(1) | (before[1] != self._in_g)
 
     def _below_limits(self) -> Floats:
-        return np.minimum(self._top, -self._bottom) - self._half_count
+        """(sensors, 9): a reading smaller than this needs no closer look. None is, in a channel that is not fitted."""
+        limits = np.minimum(np.minimum(self._top, -self._bottom) - self._half_count, _LARGEST)
+        return limits * self._fitted.repeat(3, -1)
 
     def _find_limits(self, values: Floats) -> None:
         """A sensor with a lower range than its counts allow shows it by a flat top with a sharp edge."""
         repeats = values[1:] == values[:-1]
-        flat = repeats[1:] & repeats[:-1] & (np.abs(values[2:]) > _LOWEST_RANGE)
+        flat = repeats[1:] & repeats[:-1]
+        flat[flat] = np.abs(values[2:][flat]) > _LOWEST_RANGE[np.nonzero(flat)[2]]
         for sensor, axis in zip(*np.nonzero(flat.any(0)), strict=True):
             channel = values[:, sensor, axis // 3 * 3 :][:, :3]
             for sign, limits in ((1, self._top), (-1, self._bottom)):
@@ -103,20 +113,18 @@ class Screen:
                 sharp = (np.abs(np.diff(signal))[on_top[1:] != on_top[:-1]] > _PLATEAU_EDGE[axis]).any()
                 if peak > 0 and others_move and sharp:
                     limits[sensor, axis] = sign * peak
-                    self._unsuspicious = self._below_limits()
-                    message = f"the {_NAMES[axis // 3]} saturates"
-                    self._note(sensor, f"{CHANNELS[axis // 3]} saturated", Level.WARN, message)
+                    self._ordinary = self._below_limits()
+                    self._note_saturation(sensor, axis // 3)
 
-    def _judge_force(self, force: Floats, rate: Floats) -> Flags:
+    def _judge_force(self, force: Floats, size: Floats, speed: Floats) -> Flags:
         """Returns the sensors whose readings lack gravity."""
-        size = lengths(force)
         mean, steadiness = row_mean(size), lengths(row_mean(force))
         spread = np.sqrt(row_mean((size - mean) ** 2))
         in_g = (np.abs(mean - 1) < 0.15) & (spread < 0.35) & (steadiness > 0.75)
         self._in_g = in_g | (self._in_g & (mean > 0.6) & (mean < 3))
         weak = (mean < 0.45 * G) & ~self._in_g
         lasting, self._was_weak = weak & self._was_weak, weak  # a shorter fall is real
-        at_rest = (spread < 0.02 * mean) & (steadiness > 0.98 * mean) & ~(row_mean(lengths(rate)) > 0.2)
+        at_rest = (spread < 0.02 * mean) & (steadiness > 0.98 * mean) & ~(speed > 0.2)
         for sensor in np.flatnonzero(self._in_g):
             message = "the accelerometer reads about 1, so its units are g and not m/s²; it is multiplied by 9.81"
             self._note(sensor, "accel units", Level.ERROR, message)
@@ -128,18 +136,17 @@ class Screen:
             self._note(sensor, "accel scale", Level.ERROR, message)
         return lasting
 
-    def _judge_rate(self, force: Floats, rate: Floats, period_s: float) -> None:
+    def _judge_rate(self, values: Floats, size: Floats, speed: Floats, period_s: float) -> None:
         """In deg/s, a gyroscope claims turns of gravity that the accelerometer does not see."""
-        if not (self._in_degrees.any() or (np.abs(rate) > 3).any()):
+        only_gravity = row_mean(np.abs(size * np.where(self._in_g, 1, 1 / G) - 1)) < 0.15
+        if not (suspects := self._in_degrees | (only_gravity & (speed > 4))).any():
             return
-        size = lengths(force)
-        up = force / np.maximum(size, 1e-9)[..., None]
+        up, rate = values[..., ACCEL] / np.maximum(size, 1e-9)[..., None], values[..., GYRO]
         claimed = quaternions.cross(up[1:] + up[:-1], rate[1:] + rate[:-1]) / 4
         claimed_squared = row_mean(lengths(claimed) ** 2)
         seen_share = row_mean((claimed * np.diff(up, axis=0)).sum(-1)) / period_s / np.maximum(claimed_squared, 1e-12)
-        only_gravity = row_mean(np.abs(size * np.where(self._in_g, 1, 1 / G) - 1)) < 0.15
-        wrong = (claimed_squared > 5**2) & (np.abs(seen_share) < 0.05) & only_gravity
-        right = ((claimed_squared > 0.3**2) & (seen_share > 0.3)) | (row_mean(lengths(rate)) < 0.03)
+        wrong = suspects & (claimed_squared > 5**2) & (np.abs(seen_share) < 0.05)
+        right = ((claimed_squared > 0.3**2) & (seen_share > 0.3)) | (speed < 0.03)
         self._in_degrees = wrong | (self._in_degrees & ~right)
         for sensor in np.flatnonzero(self._in_degrees):
             message = "the gyroscope reads far more than the sensor turns, and is not used: are its units deg/s?"
@@ -157,7 +164,8 @@ class Screen:
         """Sensors that repeat one sample, in which they claim to be tipping over."""
         force, rate = values[0, :, ACCEL], values[0, :, GYRO]
         tipping = lengths(quaternions.cross(force, rate)) > 0.1 * lengths(force)
-        frozen = tipping & (values[..., :6] == values[0, :, :6]).all(0).all(1)
+        frozen = tipping & (values[-1, :, :6] == values[0, :, :6]).all(1)
+        frozen[frozen] = (values[:, frozen, :6] == values[0, frozen, :6]).all(0).all(1)
         for sensor in np.flatnonzero(frozen):
             self._note(sensor, "frozen", Level.ERROR, "the sensor repeats one sample")
         return frozen

@@ -33,14 +33,14 @@ class Clock:
         if self._first_ns is None:
             self._first_ns = int(time_ns[0])
         stamps_s = (time_ns - self._first_ns) / 1e9
-        steps_s = stamps_s - np.concatenate([[self._stamp_s], stamps_s[:-1]])
-        if steps_s.min() > 0 and steps_s.max() < GAP_PERIODS * self.period_s and not self._lead_s:
-            clock_s = stamps_s
-        else:
-            clock_s = np.array([self._tick(stamp_s) for stamp_s in stamps_s.tolist()])
-        self._stamp_s, self._clock_s = float(stamps_s[-1]), float(clock_s[-1])
+        steps_s = stamps_s - self._stamp_s
+        if len(steps_s) > 1:
+            steps_s[1:] = stamps_s[1:] - stamps_s[:-1]
         self._backlog.add(steps_s)
-        return clock_s
+        if len(steps_s) == 1 or self._lead_s or not 0 < steps_s.min() <= steps_s.max() < GAP_PERIODS * self.period_s:
+            return np.array([self._tick(stamp_s) for stamp_s in stamps_s.tolist()])
+        self._stamp_s = self._clock_s = float(stamps_s[-1])
+        return stamps_s
 
     def _tick(self, stamp_s: float) -> float:
         step_s = stamp_s - self._stamp_s

@@ -67,7 +67,7 @@ class Hold:
     def __call__(self, values: NDArray[Any], good: Flags) -> NDArray[Any]:
         """One row more than `values`: [1:] is the newest good value at each row, and [:-1] the one before it."""
         filled = np.concatenate([self.last[None], values])
-        if not good.all():
+        if np.count_nonzero(good) < good.size:
             newest = np.maximum.accumulate(good * np.arange(1, len(filled))[:, None])
             filled[1:] = filled[newest, np.arange(good.shape[1])]
         self.last = filled[-1].copy()
@@ -117,7 +117,7 @@ def step_means(values: Floats) -> Floats:
 
 def row_mean(values: Floats) -> Floats:
     """Over the rows that are not NaN; NaN if there is none."""
-    if np.isfinite(mean := values.mean(0)).all():
+    if np.isfinite(mean := np.add.reduce(values) / len(values)).all():
         return mean
     present = np.isfinite(values)
     counts = present.sum(0)
