@@ -3,6 +3,7 @@
 import numpy as np
 
 from bisn_compression.decoder import Decoder
+from bisn_compression.training import Job, train
 from bisn_core import Rig
 from bisn_core.recording import Recording, from_counts, to_counts
 from bisn_core.units import MISSING_COUNT
@@ -67,3 +68,9 @@ class Trial:
     @property
     def health(self):
         return {item.subject: item for item in self.sink.health(self.bench.now_s)}
+
+
+def trained_model(rig, counts):
+    whole = len(counts[:1000]) // rig.samples_per_block * rig.samples_per_block
+    each = [counts[:whole, i, sensor.columns] for i, sensor in enumerate(rig.sensors)]
+    return train(Job(each, rig.samples_per_block, lifetime=20)).model

@@ -13,7 +13,6 @@ from typing import NamedTuple
 VERSION = 1
 BROADCAST = 0xFFFF
 TICK_US = 64  # slots are measured in these
-TURNAROUND_US = 640  # from the end of a call to its first slot
 MAX_SLOT_TICKS = 255
 MAX_BATCH = 7  # blocks in one call
 MAX_REQUESTS_EACH = 8  # of one node in one call
@@ -36,9 +35,9 @@ class Kind(IntEnum):
     MODEL_PART = 0x87
 
 
-_CALL = struct.Struct("<BHIiBBB")
+_CALL = struct.Struct("<BHIiBBBB")
 _REQUEST = struct.Struct("<BBBH")
-_TABLE = struct.Struct("<BBHBIBBHHHB")
+_TABLE = struct.Struct("<BBHBIBBHHHHB")
 _SLOT = struct.Struct("<HB")
 _STATUS = struct.Struct("<BBHBBBBHBhBH")
 _PART = struct.Struct("<BB3sH")
@@ -80,13 +79,14 @@ class Call:
     time_us: int  # at the end of this frame, counted from the first sample of `block`
     table: int
     model_tag: int
+    turnaround_ticks: int  # from the end of this frame to the first slot
     batch: int = 0  # the table's slots are for this many blocks, up to `block`
     held_before: bytes = b""  # a bit for each sensor: the sink can decode the block before those
     requests: tuple[Request, ...] = ()
 
     def pack(self) -> bytes:
-        sizes = self.batch << 5 | len(self.held_before)
-        head = _CALL.pack(Kind.CALL, self.session, self.block, self.time_us, self.table, self.model_tag, sizes)
+        layout = self.batch << 5 | len(self.held_before), self.turnaround_ticks
+        head = _CALL.pack(Kind.CALL, self.session, self.block, self.time_us, self.table, self.model_tag, *layout)
         return _sealed(head + self.held_before + b"".join(_REQUEST.pack(*request) for request in self.requests))
 
     @classmethod
@@ -94,12 +94,12 @@ class Call:
         frame = _unsealed(frame)
         if len(frame) < _CALL.size or frame[0] != Kind.CALL:
             return None
-        _, session, block, time_us, table, tag, sizes = _CALL.unpack_from(frame)
+        _, session, block, time_us, table, tag, sizes, turnaround = _CALL.unpack_from(frame)
         end = _CALL.size + (sizes & 31)
         if end > len(frame) or (len(frame) - end) % _REQUEST.size or sizes >> 5 > block + 1:
             return None
         requests = tuple(map(Request._make, _REQUEST.iter_unpack(frame[end:])))
-        return cls(session, block, time_us, table, tag, sizes >> 5, frame[_CALL.size : end], requests)
+        return cls(session, block, time_us, table, tag, turnaround, sizes >> 5, frame[_CALL.size : end], requests)
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,7 @@ class Table:
     payload_bytes: int
     frame_us: int  # what a frame takes beyond its payload's bytes, with the gap after it
     sync_ms: int
+    key_interval: int
     cycle_ticks: int
     first_sensor: int
     slots: tuple[tuple[int, int], ...]  # start and length in ticks; a node with no length is not called
@@ -121,9 +122,10 @@ class Table:
         """The frames that hold these sensors' slots."""
         each = (self.payload_bytes - _TABLE.size - 2) // _SLOT.size
         sampling = self.session, self.id, self.period_ns, self.samples_per_block, self.payload_bytes
+        timing = self.frame_us, self.sync_ms, self.key_interval, self.cycle_ticks
         frames = []
         for first in sorted({sensor - sensor % each for sensor in sensors}):
-            head = _TABLE.pack(Kind.TABLE, VERSION, *sampling, self.frame_us, self.sync_ms, self.cycle_ticks, first)
+            head = _TABLE.pack(Kind.TABLE, VERSION, *sampling, *timing, first)
             frames.append(_sealed(head + b"".join(_SLOT.pack(*slot) for slot in self.slots[first : first + each])))
         return frames
 
@@ -147,7 +149,7 @@ class Status(NamedTuple):
     table: int  # 0 until it has one
     settings: int  # POWER_BITS and ASLEEP
     channels: int
-    history: int  # blocks
+    history: int  # blocks; 0 if it has no table, or no room for blocks of this size
     battery_mv: int
     sink_rssi: int  # how strongly it hears the sink, in -dBm; 0 if it cannot tell
     skew_ppm: int  # how fast its crystal runs

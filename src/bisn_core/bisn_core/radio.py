@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bisn_core.documents import InvalidError, Section
+from bisn_core.protocol import TICK_US
 
 BYTE_US = 32  # IEEE 802.15.4 at 250 kbit/s
 TYPICAL_BYTES_PER_VALUE = 1.25  # after compression, on a moving body
@@ -25,11 +26,12 @@ class Radio(Section):
     framing: Literal["xbee", "xbee_escaped", "tinyos", "text"] = "xbee_escaped"
     baud: int = Field(230_400, ge=1200, le=12_000_000)
     access: Literal["slots", "polling"] = "slots"
-    payload_bytes: int = Field(100, ge=24, le=255)
+    payload_bytes: int = Field(100, ge=28, le=255)
     samples_per_packet: int | None = Field(None, ge=1, le=64)
     addresses: tuple[Address, ...] | None = None  # of the nodes, in the sensors' order; 1, 2, 3... unless given
     sink_address: Annotated[Address, Field(lt=0xFFFE)] = 0
     slot_gap_ms: float = Field(0.64, ge=0.2, le=5)  # between frames; 0.64 is 802.15.4's long interframe space
+    turnaround_ms: float = Field(0.64, ge=0.2, le=16)  # from a call to its first slot: what a node needs to answer
     clock_ppm: float = Field(100, gt=0, le=500)  # the largest error of a node's crystal
     power_control: bool = True
     battery_mah: float = Field(500, gt=0)
@@ -68,6 +70,10 @@ class Radio(Section):
             if nodes * self.slot_us(math.ceil(TYPICAL_BYTES_PER_VALUE * size * channels)) < 0.7e6 * size / rate_hz:
                 return size
         return most
+
+    @property
+    def turnaround_ticks(self) -> int:
+        return math.ceil(round(1000 * self.turnaround_ms) / TICK_US)
 
     @property
     def _has_long_addresses(self) -> bool:

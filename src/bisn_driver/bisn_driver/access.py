@@ -11,12 +11,12 @@ from itertools import islice
 from typing import TypeVar
 
 from bisn_core import payloads, protocol
-from bisn_core.protocol import CALL_BYTES, REQUEST_BYTES, STATUS_BYTES, TICK_US, Call, Request
+from bisn_core.protocol import CALL_BYTES, REQUEST_BYTES, STATUS_BYTES, Call, Request
 from bisn_core.rig import Rig
 from bisn_core.rounds import ModelUpdate
 from bisn_driver.clock import Grid
 from bisn_driver.delivery import Delivery
-from bisn_driver.exchange import Exchange, Slot, slots_s, transit_s
+from bisn_driver.exchange import Exchange, Slot, answers_s, transit_s
 from bisn_driver.ledger import Ledger, OpenRound, Wanted
 from bisn_driver.members import SEARCH_EVERY_S, Member
 from bisn_driver.timetable import Timetable, slot_ticks
@@ -25,6 +25,7 @@ _BATCH_S = 0.1  # a sink that is behind calls for this much air time at once
 _MOST_OPEN_ROUNDS = 2 * protocol.MAX_BATCH
 _STARVED_S = 0.25  # a chore gets its turn this often even on a full channel
 _SEARCH_AT_START_S = 0.02
+_ONE_POLL_BYTES = CALL_BYTES + REQUEST_BYTES
 
 Item = TypeVar("Item")
 
@@ -82,7 +83,7 @@ class Access:
         newest = self.newest_complete(now_s)
         if not any(member.present for member in self._members):
             self.ledger.skip_to(newest + 1)
-        elif newest - self.ledger.next_block >= self._most_lag:
+        elif newest - self.ledger.next_block >= min(self._most_lag, *(m.history for m in self._members)):
             self.ledger.skip_to(newest)
             self.skips += 1
         return max(0, newest + 1 - self.ledger.next_block)
@@ -105,7 +106,9 @@ class Access:
     def _beacon(self, behind: int, now_s: float) -> Exchange | None:
         """Open the rounds that are due. What earlier rounds still lack, and words for dozing nodes, ride along."""
         order, table = self._order(), self.timetable.table
-        mask_bytes = 0 if self._polls else min((len(self._members) + 7) // 8, self._radio.payload_bytes - CALL_BYTES)
+        mask_bytes = (
+            0 if self._polls else min((len(self._members) + 7) // 8, self._radio.payload_bytes - _ONE_POLL_BYTES)
+        )
         room = self._request_room(mask_bytes)
         retries = self._retries(room)
         dozing = [member for member in self._members if member.dozes]
@@ -181,9 +184,7 @@ class Access:
         return self.call(slots, now_s) if slots else None
 
     def _call_s(self, slots: Sequence[Slot]) -> float:
-        last_bytes = min(self._radio.payload_bytes, slots[-1].ticks * TICK_US // 32)
-        call_s = transit_s(self._radio, CALL_BYTES + REQUEST_BYTES * len(slots))
-        return call_s + slots_s(slots) + self._radio.serial_s(last_bytes)
+        return transit_s(self._radio, CALL_BYTES + REQUEST_BYTES * len(slots)) + answers_s(self._radio, slots)
 
     def call(
         self,
@@ -200,8 +201,8 @@ class Access:
         on_air_s = now_s + transit_s(self._radio, CALL_BYTES + len(held_before) + REQUEST_BYTES * len(requests))
         time_s = on_air_s - self.grid.start_s - block * self.grid.block_s
         time_us = round(1e6 * max(-2000.0, min(time_s, 2000.0)))
-        table, tag = self.timetable.table.id, self.delivery.in_use.tag
-        frame = Call(self.session, block, time_us, table, tag, batch, held_before, requests).pack()
+        setting = self.timetable.table.id, self.delivery.in_use.tag, self._radio.turnaround_ticks
+        frame = Call(self.session, block, time_us, *setting, batch, held_before, requests).pack()
         return Exchange(frame, [*slots, *table_slots])
 
 

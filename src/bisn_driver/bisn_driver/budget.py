@@ -43,16 +43,17 @@ def budget(rig: Rig, bytes_per_value: float = TYPICAL_BYTES_PER_VALUE) -> Budget
     frames = [frame_sizes(radio, size) for size in sizes]
     sending_s = tuple(sum(map(radio.air_us, node)) / 1e6 for node in frames)
     serial_s = sum(radio.serial_s(size) for node in frames for size in node)
+    turning_s = _HOST_S + (radio.turnaround_ms - radio.slot_gap_ms) / 1000
     if radio.access == "polling":
         poll = CALL_BYTES + REQUEST_BYTES
         air_s = sum(radio.slot_us(size) for node in frames for size in (poll, *node)) / 1e6
-        busy_s = air_s + serial_s + len(frames) * (radio.serial_s(poll) + _HOST_S)
+        busy_s = air_s + serial_s + len(frames) * (radio.serial_s(poll) + turning_s - radio.slot_gap_ms / 1000)
     else:
         beacon = CALL_BYTES + (len(frames) + 7) // 8
         table_s = sum(slot_lengths(rig, channels, [[size] for size in sizes])) * TICK_US / 1e6
         air_s = radio.slot_us(beacon) / 1e6 + table_s
         streams_s = max(table_s + radio.serial_s(frames[-1][-1]), sending_s[0] + serial_s)
-        busy_s = transit_s(radio, beacon) + streams_s + _HOST_S
+        busy_s = transit_s(radio, beacon) + streams_s + turning_s
     return Budget(rows / rig.rate_hz, busy_s, air_s, serial_s, sending_s)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bisn_core.protocol import TICK_US
-from bisn_core.radio import Radio
+from bisn_core.radio import BYTE_US, Radio
 from bisn_driver.ledger import Wanted
 
 Key = tuple[int, int | None]  # a sensor, and a block modulo 128 or None for its status
@@ -26,8 +26,11 @@ class Slot:
         return self.sensor, self.wanted.block & 0x7F if self.wanted else None
 
 
-def slots_s(slots: Sequence[Slot]) -> float:
-    return sum(slot.ticks for slot in slots) * TICK_US / 1e6
+def answers_s(radio: Radio, slots: Sequence[Slot]) -> float:
+    """From the end of a call until its last slot's frame is at the host, on a port that does not buffer."""
+    last_bytes = min(radio.payload_bytes, (slots[-1].ticks * TICK_US - radio.slot_us(0)) // BYTE_US)
+    ticks = radio.turnaround_ticks + sum(slot.ticks for slot in slots)
+    return ticks * TICK_US / 1e6 - radio.slot_gap_ms / 1000 + radio.serial_s(last_bytes)
 
 
 def transit_s(radio: Radio, payload_bytes: int) -> float:

@@ -9,9 +9,8 @@ from collections import deque
 from collections.abc import Iterator
 
 from bisn_core.health import Level
-from bisn_core.protocol import TICK_US
-from bisn_core.radio import BYTE_US, Radio
-from bisn_driver.exchange import Exchange, Key, Slot, slots_s, transit_s
+from bisn_core.radio import Radio
+from bisn_driver.exchange import Exchange, Key, Slot, answers_s, transit_s
 from bisn_driver.modem import Modem, Received
 from bisn_driver.tinyos import BaseStation
 from bisn_driver.xbee import XBee
@@ -83,7 +82,7 @@ class Link:
         """The serial line may be slower than the air, so more may be queued in the radio."""
         if self._current and self._current.slots:
             queue_s = self._radio.serial_s(self._radio.payload_bytes) + 2 * self.latency_s
-            limit_s = self._current.written_s + _MUTE_S + 10 * slots_s(self._current.slots[:1])
+            limit_s = self._current.written_s + _MUTE_S
             self._current.deadline_s = max(self._current.deadline_s, min(now_s + queue_s, limit_s))
 
     def _confirm(self, exchange: Exchange, now_s: float) -> None:
@@ -102,9 +101,8 @@ class Link:
         if not exchange.slots:
             return 0.0
         radio = self._radio
-        last_bytes = min(radio.payload_bytes, (exchange.slots[-1].ticks * TICK_US - radio.slot_us(0)) // BYTE_US)
         early_s = radio.air_us(len(exchange.frame)) / 1e6 if radio.framing == "tinyos" else 0.0
-        return early_s + slots_s(exchange.slots) + radio.serial_s(last_bytes) + 2 * self.latency_s + _MARGIN_S
+        return early_s + answers_s(radio, exchange.slots) + 2 * self.latency_s + _MARGIN_S
 
     def slot(self, key: Key) -> Slot | None:
         """The slot that a node's frame answers. None if there is none, or if it could be for either of two blocks."""

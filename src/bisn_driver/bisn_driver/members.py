@@ -91,6 +91,8 @@ class Member:
         self.problem = ""
         if status.channels != self.channels:
             self.problem = f"its firmware reads {status.channels} channels, and the rig lists {self.channels}"
+        elif status.table and not status.history:
+            self.problem = f"its firmware has no room for {self._rows} samples a packet; raise BISN_MAX_ROWS"
         self.present = not self.problem
         if rssi_dbm is None and status.sink_rssi:  # the path loses as much either way, and the sink sends at 0 dBm
             self._note_rssi(self._sending_dbm(status) - status.sink_rssi, status, now_s)

@@ -4,6 +4,7 @@ import os
 import re
 import time
 from collections import Counter
+from typing import Final
 
 from bisn_core import protocol
 from bisn_core.health import Health, Level
@@ -18,13 +19,14 @@ from bisn_driver.power import FULL_POWER
 from bisn_driver.text import Lines, TextSink
 from bisn_driver.timetable import slot_ticks
 
+_FRAMINGS: Final = ("xbee_escaped", "tinyos", "text")
 _TRIES = 5
 _GREETING_S, _LISTENING_S, _MOST_S = 1.2, 3.0, 20.0
 
 
 def check_port(url: str, rig: Rig | None) -> list[Health]:
     """Without a rig, each framing is tried at its default rate. A port that cannot be opened is a BisnError."""
-    radios = [rig.radio] if rig else [Radio(), Radio(framing="tinyos"), Radio(framing="text")]
+    radios = [rig.radio] if rig else [Radio(framing=framing, turnaround_ms=16) for framing in _FRAMINGS]
     for radio in radios:
         with Port(url, radio.baud) as port:
             findings = _listen(port, rig) if radio.framing == "text" else _call_the_roll(port, radio, rig)
@@ -51,7 +53,7 @@ def _call_the_roll(port: Port, radio: Radio, rig: Rig | None) -> list[Health]:
             if not left:
                 break
             requests = tuple(Request(i, 0, ticks, protocol.WANTS_STATUS | FULL_POWER) for i in left)
-            frame = Call(session, 0, 0, 0, 0, requests=requests).pack()
+            frame = Call(session, 0, 0, 0, 0, radio.turnaround_ticks, requests=requests).pack()
             link.send(Exchange(frame, [Slot(i, ticks) for i in left]), time.monotonic())
         port.write(link.output())
     if not link.modem.ready:

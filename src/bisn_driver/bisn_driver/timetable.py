@@ -77,5 +77,5 @@ class Timetable:
         for sensor, length in self._lengths.items():
             slots[sensor], start = (start, length), start + length
         sampling = grid.period_ns, grid.samples_per_block, radio.payload_bytes
-        sync_ms = round(1000 * sync_interval_s(radio))
-        return Table(self._session, number, *sampling, radio.slot_us(0), sync_ms, start, 0, tuple(slots))
+        timing = radio.slot_us(0), round(1000 * sync_interval_s(radio)), payloads.key_interval(self._rig)
+        return Table(self._session, number, *sampling, *timing, start, 0, tuple(slots))

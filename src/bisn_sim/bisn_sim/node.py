@@ -16,7 +16,7 @@ from bisn_core.units import MISSING_COUNT
 from bisn_sim.node_clock import NodeClock
 
 SINK = -1  # in place of a sensor, as the source of a frame
-HISTORY_BYTES = 4096
+HISTORY_BYTES = 16_384  # as firmware/Makefile builds the simulated nodes
 BATTERY_MV = 3900
 
 _DOZE_NS, _WAKE_EARLY_NS = 250_000_000, 5_000_000
@@ -99,7 +99,7 @@ class PythonNode:
         elif (table := _table(frame)) and table.session == self._session:
             if 0 <= (at := self._sensor - table.first_sensor) < len(table.slots):
                 self._table, self._slot = table, table.slots[at]
-        elif (part := ModelPart.unpack(frame)) and part.sensor == self._sensor:
+        elif (part := ModelPart.unpack(frame)) and part.sensor == self._sensor and self._table:
             self._on_model_part(part)
 
     def _overhear(self, source: int, frame: bytes) -> None:
@@ -113,7 +113,7 @@ class PythonNode:
             self._join(call.session)
         self._encoder.activate(call.model_tag)
         self._called_block, self._slots, self._sending = call.block, deque(), None
-        at_us = now_us + protocol.TURNAROUND_US
+        at_us = now_us + call.turnaround_ticks * TICK_US
         for request in call.requests:
             if request.sensor == self._sensor:
                 self._slots.append((at_us, at_us + request.ticks * TICK_US, call.block - request.age, request.wish))
@@ -195,6 +195,6 @@ class PythonNode:
 
     def _status(self) -> Status:
         table, depth = (self._table.id, self._depth(self._table)) if self._table else (0, 0)
-        hardware = BATTERY_MV, self._sink_rssi, -round(self._clock.skew_ppb / 1000)
+        hardware = BATTERY_MV, self._sink_rssi, int(-self._clock.skew_ppb / 1000)
         model = self._model_tag, self._model_bytes
         return Status(self._session, table, self._settings, self._channels, depth, *hardware, *model)

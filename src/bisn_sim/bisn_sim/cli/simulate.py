@@ -41,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--usb-ms", metavar="T", type=number_in(0, 100), default=0.0, help="buffering in the USB adapter"
     )
+    parser.add_argument("--firmware", metavar="LIB", help="run the C library in the nodes; see firmware/README.md")
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -70,7 +71,9 @@ def _serve(arguments: argparse.Namespace) -> Result:
     from bisn_core import load_rig
     from bisn_sim.device import play
     from bisn_sim.faults import parse_fault
+    from bisn_sim.firmware import firmware_nodes
     from bisn_sim.network import Network
+    from bisn_sim.node import PythonNode
     from bisn_sim.source import open_source
 
     rig, seed = load_rig(arguments.rig), abs(arguments.seed)
@@ -86,6 +89,7 @@ def _serve(arguments: argparse.Namespace) -> Result:
         faults=[parse_fault(text, rig) for text in arguments.fault],
         clock_ppm=arguments.clock_ppm,
         usb_latency_s=arguments.usb_ms / 1000,
+        make_node=firmware_nodes(arguments.firmware) if arguments.firmware else PythonNode,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the link to the pty is removed
     with suppress(KeyboardInterrupt):

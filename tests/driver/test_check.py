@@ -1,0 +1,116 @@
+import re
+import socket
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+import pytest
+from support import bisn, write_rig
+from support.radio import Trial, radio_rig, wandering
+
+from bisn_core import load_rig, read_recording
+from bisn_core.errors import BisnError
+from bisn_core.health import Level
+from bisn_driver.budget import budget, check_rig
+from bisn_driver.port import Port
+from bisn_driver.survey import check_port
+from bisn_sim.device import play
+from bisn_sim.faults import Fault, parse_fault
+
+
+@pytest.mark.parametrize("name", ["full_body", "pendulum", "seven_node", "arduino"])
+def test_the_rigs_that_come_with_bisn_fit(name):
+    assert {finding.level for finding in check_rig(load_rig(name))} == {Level.OK}
+
+
+def test_defaults_carry_64_sensors_at_a_lower_rate():
+    assert budget(radio_rig(64, 30)).fits
+
+
+@pytest.mark.parametrize("access", ["slots", "polling"])
+def test_the_predicted_round_is_the_simulated_one(access):
+    rig = radio_rig(6, access=access)
+    trial = Trial(rig, wandering(rig, 2)).run(2)
+    last = trial.rounds[-1]
+    predicted = budget(rig, sum(len(packet.payload) for packet in last.packets) / 360)
+    assert predicted.busy_s == pytest.approx(trial.times_s[-1] - last.time_ns / 1e9 - 0.09, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "radio", [{"access": "polling"}, {"baud": 57_600}, {"samples_per_packet": 2}, {"framing": "text"}], ids=str
+)
+def test_each_change_that_is_advised_makes_the_rig_fit(radio):
+    verdict = check_rig(radio_rig(16, **radio))[0]
+    cures = re.findall(r"`(\w+): (\w+)`", verdict.message)
+    assert verdict.level == Level.ERROR
+    assert cures
+    for key, value in cures:
+        assert budget(radio_rig(16, **radio | {key: value})).fits
+
+
+@pytest.mark.parametrize(
+    ("radio", "complaint"),
+    [({"addresses": [1]}, "each of the 2"), ({"addresses": [4, 4]}, "another node's"), ({"acces": "slots"}, "access")],
+)
+def test_a_bad_radio_section_is_refused(tmp_path, radio, complaint):
+    with pytest.raises(BisnError, match=f"line \\d+.*{complaint}"):
+        load_rig(write_rig(tmp_path, ["chest", "head"], radio=radio))
+
+
+@contextmanager
+def running(serve):
+    stop = threading.Event()
+    thread = threading.Thread(target=serve, args=(stop.is_set,))
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def test_the_nodes_that_answer_are_listed(tmp_path):
+    rig, port = radio_rig(3), tmp_path / "port"
+    network = Trial(rig, wandering(rig, 60)).network
+    network.air.stations[1].in_range = False
+    with running(lambda stopped: play(network, port, stopped)):
+        while not port.exists():
+            time.sleep(0.01)
+        levels = {finding.subject: finding.level for finding in check_port(str(port), rig)}
+        assert levels == {"radio": Level.OK, "s0": Level.OK, "s1": Level.STALE, "s2": Level.OK}
+        assert [finding.subject for finding in check_port(str(port), None)] == ["radio", "node 1", "node 3"]
+        with Port(str(port), 230_400), pytest.raises(BisnError, match="another program"):
+            check_port(str(port), rig)
+    with pytest.raises(BisnError, match="no such port"):
+        check_port(str(port), rig)
+
+
+def test_a_pyserial_url_serves_as_a_port():
+    rig = radio_rig(2, framing="tinyos")
+    network = Trial(rig, wandering(rig, 60)).network
+
+    def serve(stopped):
+        with server.accept()[0] as connection, suppress(ConnectionError):
+            connection.settimeout(0.002)
+            while not stopped():
+                data = b""
+                with suppress(TimeoutError):
+                    data = connection.recv(4096)
+                connection.sendall(network.step(data, time.monotonic()))
+
+    with socket.create_server(("127.0.0.1", 0)) as server, running(serve):
+        findings = check_port(f"socket://127.0.0.1:{server.getsockname()[1]}", rig)
+    assert [(finding.subject, finding.level) for finding in findings[1:]] == [("s0", Level.OK), ("s1", Level.OK)]
+
+
+def test_simulate_writes_a_recording(tmp_path):
+    output = tmp_path / "walk.csv"
+    assert bisn("simulate", "--rig", "seven_node", "--seconds", 2, "-o", output, "--json").json["rows"] == 40
+    assert read_recording(output).values[0, 0, 2] == pytest.approx(9.81, abs=0.3)
+
+
+def test_faults_are_read_from_the_command_line():
+    assert parse_fault("reboot:s1@3+0.5/60", radio_rig()) == Fault("reboot", 3, 0.5, 1, 60)
+    for text in "fire@3", "leave:s9@1", "unplug@1+5/2":
+        with pytest.raises(BisnError, match="--fault"):
+            parse_fault(text, radio_rig())
