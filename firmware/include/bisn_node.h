@@ -11,7 +11,7 @@ extern "C" {
 #endif
 
 #ifndef BISN_HISTORY_BYTES
-#define BISN_HISTORY_BYTES 3072 /* two seconds of six channels at 100 Hz */
+#define BISN_HISTORY_BYTES 1536 /* 0.9 s of six channels at 100 Hz; give it the RAM that you can spare */
 #endif
 #ifndef BISN_MAX_FRAME_BYTES
 #define BISN_MAX_FRAME_BYTES 116

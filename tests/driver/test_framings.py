@@ -7,7 +7,7 @@ from digi.xbee.models.status import ATCommandStatus, TransmitStatus
 from digi.xbee.packets import factory
 from digi.xbee.packets.base import XBeePacket
 from digi.xbee.packets.common import ATCommResponsePacket, ReceivePacket, TransmitStatusPacket
-from digi.xbee.packets.raw import RX16Packet, RX64Packet, TXStatusPacket
+from digi.xbee.packets.raw import RX16Packet, RX64Packet, TX16Packet, TXStatusPacket
 from support.radio import radio_rig
 
 from bisn_core.radio import Radio
@@ -33,7 +33,8 @@ def payloads_with_every_special_length_and_checksum():
 
 def read_by_digi(data, escaped):
     plain = data[:1] + XBeePacket.unescape_data(bytearray(data[1:])) if escaped else data
-    packet = factory.build_frame(bytearray(plain), OperatingMode.API_MODE)
+    build = TX16Packet.create_packet if plain[3] == 0x01 else factory.build_frame
+    packet = build(bytearray(plain), OperatingMode.API_MODE)
     assert bytes(packet.output(escaped)) == data
     return packet
 

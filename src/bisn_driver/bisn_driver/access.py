@@ -51,10 +51,10 @@ class Access:
 
     def due_s(self, now_s: float) -> float:
         """When there may be something to send, if there is nothing now."""
-        times = [member.status_due_s for member in self._members if not member.dozes]
+        times = [member.status_due_s for member in self._members if not member.dozes and member.status_due_s > now_s]
         if any(member.present for member in self._members):
-            times.append(self._next_block_s)
-        return min((time_s for time_s in times if time_s > now_s), default=now_s + SEARCH_EVERY_S)
+            times.append(max(self._next_block_s, now_s + 1e-6))
+        return min(times, default=now_s + SEARCH_EVERY_S)
 
     @property
     def _next_block_s(self) -> float:

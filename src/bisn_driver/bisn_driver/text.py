@@ -21,6 +21,7 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _MAX_LINE_BYTES = 1000
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _SILENT_S = 1.0
+_LATEST_S = 1e10
 _RATE_TOLERANCE = 0.03
 
 
@@ -105,7 +106,7 @@ class TextSink:
             return None
         scales = self._scales[self._sensors[name]]
         timed = len(numbers) - len(scales)
-        if timed not in (0, 1) or (timed and not abs(numbers[0]) < 2**64):
+        if timed not in (0, 1) or (timed and not abs(numbers[0]) * SECONDS[self._rig.radio.text_time] < _LATEST_S):
             self._complain(line, f"expected {len(scales)} values, after a time if there is one", now_s)
             return None
         values = np.array([value if abs(value) < 1e30 else math.nan for value in numbers[timed:]]) * scales
@@ -132,7 +133,7 @@ class TextSink:
                 self._clock = ClockFit()
             stamp_s = self._clock.host_time_s(device_s, arrival_s)
         self._device_s, self._block = device_s, (self._block + steps) & 0xFFFF_FFFF
-        self._stamp_s = max(stamp_s, self._stamp_s + 0.1 * self._period_s)
+        self._stamp_s = max(stamp_s, self._stamp_s + 0.001 * self._period_s)
         self._stamps_s.append(self._stamp_s)
         packets = tuple(Packet(sensor, self._block, payloads.plain(counts)) for sensor, counts in self._row.items())
         self._row = {}
