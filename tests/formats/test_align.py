@@ -68,6 +68,22 @@ def test_a_folders_sensors_meet_by_their_stamps_and_gaps_stay_gaps(tmp_path, rig
         np.testing.assert_allclose(recording.values[there, sensor, :6], rocking(time_s[there]), atol=0.003)
 
 
+def test_sensors_that_take_turns_in_a_tables_rows_are_aligned(tmp_path, rig_of):
+    time_s = np.arange(600) / 200
+    hip, knee = rocking(time_s), rocking(time_s)
+    hip[1::2], knee[::2] = np.nan, np.nan
+    path = write_table(tmp_path / "a.csv", [*HEADER, *(f"knee.{cell}" for cell in BARE[1:])], time_s, hip, knee)
+    recording = read_recording(path, rig_of("hip", "knee"))[:-1]
+    for sensor in range(2):
+        np.testing.assert_allclose(recording.values[:, sensor, :6], rocking(recording.time_s), atol=0.002)
+
+
+def test_one_lost_sample_costs_one_row(tmp_path):
+    sampled(tmp_path / "hip.csv", np.delete(np.arange(200), 50) / 100)
+    sampled(tmp_path / "knee.csv", 0.003 + np.arange(199) / 100)
+    assert np.flatnonzero(np.isnan(read_recording(tmp_path).values[:, 0, 0])).tolist() == [50]
+
+
 def test_a_long_pause_costs_no_rows(tmp_path, rig_of):
     time_s = np.append(np.arange(100) / 50, 1e8 + np.arange(100) / 50)
     assert len(read_recording(sampled(tmp_path / "a.csv", time_s, HEADER), rig_of())) == 2 * 199

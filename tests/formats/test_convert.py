@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
+from scipy.spatial.transform import Rotation
 
 from bisn_core import load_rig, read_recording
 from bisn_core.formats.draft import link_named
@@ -54,6 +55,23 @@ def test_counts_stay_counts_and_the_draft_guesses_their_size(tmp_path):
     (sensor,) = rig.sensors
     assert (sensor.link, sensor.mount.up, sensor.accel_counts_per_g) == ("l_thigh", "-x", 4096)
     assert rig.calibration.window_s == (0, 3)
+
+
+def test_a_draft_finds_the_mounts_from_orientations_and_the_way_a_knee_bends(tmp_path):
+    mounts, facing = Rotation.random(2, 1), Rotation.from_euler("z", 2.0)
+    bend_rad = np.clip(np.arange(600) / 100 - 3, 0, 1.2)
+    columns = []
+    for mount, share in zip(mounts, (-0.4, 0.6), strict=True):
+        turns = facing * Rotation.from_rotvec(np.outer(share * bend_rad, [0, 1, 0])) * mount
+        columns += [turns.inv().apply([0, 0, G]), turns.as_quat()[:, [3, 0, 1, 2]]]
+    header = [
+        "time",
+        *(f"{name}.{cell}" for name in ("femur_r", "tibia_r") for cell in ["ax", "ay", "az", "qw", "qx", "qy", "qz"]),
+    ]
+    source = write_table(tmp_path / "in.csv", header, np.arange(600) / 100, *columns)
+    assert bisn("convert", source, "--draft-rig", tmp_path / "rig.yaml").status == 0
+    found = np.array([sensor.mount.quat_wxyz for sensor in load_rig(tmp_path / "rig.yaml").sensors])
+    assert (Rotation.from_quat(found[:, [1, 2, 3, 0]]) * mounts.inv()).magnitude().max() < 1e-3
 
 
 def test_a_draft_names_the_units_that_the_file_leaves_out(tmp_path):

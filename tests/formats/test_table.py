@@ -131,10 +131,10 @@ def test_gaps_holes_stuck_stamps_and_jumps_back_pass_through(tmp_path, rig_of):
 
 
 def test_sensors_come_in_the_rigs_order_whatever_they_are_called(tmp_path, rig_of):
-    names = ["no", "01", "Knöchel links", "'=x"]
+    names = ["no", "01", "Knöchel links", "'=x;y|z"]
     header = ["time", *(unicodedata.normalize("NFD", name) + cell[3:] for name in names for cell in HEADER[1:])]
     path = write_table(tmp_path / "a.csv", header, TIME_S, *(rocking(TIME_S + shift) for shift in range(4)))
-    assert read_recording(path).sensors == ("no", "01", "Knöchel links", "=x")
+    assert read_recording(path).sensors == ("no", "01", "Knöchel links", "=x;y|z")
     recording = read_recording(path, rig_of("KNÖCHEL LINKS", "01"))
     np.testing.assert_allclose(recording.values[:, 1, :6], rocking(TIME_S + 1), atol=1e-9)
 
@@ -166,6 +166,7 @@ def test_a_last_row_that_is_cut_off_is_left_out(tmp_path, caplog):
         (re.sub(r"(\d)\.", r"\1,", CLEAN), "with decimal commas, part the cells by semicolons"),
         (CLEAN.replace(",", ";").replace("\n0.05;0;", "\n0.05;1,234;"), "line 7: '1,234' is ambiguous"),
         (table_text(HEADER, np.arange(120), VALUES), "time rises by 1 a row"),
+        ("a," * 5000, "limit of 4,096 columns"),
         (CLEAN + "9" * 200_000, "line 122: longer than the limit"),
         (CLEAN.replace("hip", "бедро").encode("cp1251"), "save the file as UTF-8"),
         (gzip.compress(CLEAN.encode())[:-200], "cut off"),

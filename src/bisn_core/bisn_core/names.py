@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")  # what a formula may start with
 
@@ -16,6 +17,7 @@ def ros_name(name: str) -> str:
     return legal if legal[:1].isalpha() else f"n{legal}"
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """Equal for names that differ only in letter case, accents, spaces and punctuation."""
     return ros_name(name.casefold())

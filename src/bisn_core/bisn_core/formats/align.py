@@ -53,7 +53,7 @@ class _Window:
         self.place, self._chunks, self._warn = feed.stream.place, feed.chunks, warn
         self._time_ns, self._values = np.empty(0, np.int64), np.empty((0, len(feed.picks), 4))
         self._turns = np.array([pick.series.kind == ORIENTATION for pick in feed.picks])
-        own_ns = 1e9 / feed.pace.rate_hz if feed.pace else period_ns
+        self._own_ns = own_ns = 1e9 / feed.pace.rate_hz if feed.pace else period_ns
         self._reach_ns = feed.pace.reach_ns if feed.pace else period_ns
         self._near_ns = _SAME_INSTANT * min(own_ns, period_ns)
         self._margin_ns = math.ceil(period_ns)
@@ -110,7 +110,9 @@ class _Window:
         is_at = np.abs(time_ns - self._time_ns[left]) <= self._near_ns
         right = np.where(is_at, left, right)
         span_ns = self._time_ns[right] - self._time_ns[left]
-        covered = is_at | ((span_ns > 0) & (span_ns <= self._reach_ns))
+        nearest_ns = np.minimum(time_ns - self._time_ns[left], self._time_ns[right] - time_ns)
+        reach_ns = self._reach_ns + self._own_ns * (nearest_ns < self._own_ns / 2)  # one lost sample costs one row
+        covered = is_at | ((span_ns > 0) & (span_ns <= reach_ns))
         share = np.where(span_ns > 0, (time_ns - self._time_ns[left]) / span_ns.clip(1), 0)[:, None, None]
         a, b = self._values[left], self._values[right]
         b[:, self._turns] *= np.copysign(1, (a * b)[:, self._turns].sum(axis=2, keepdims=True))

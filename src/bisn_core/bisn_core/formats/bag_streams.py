@@ -1,5 +1,6 @@
 """A bag as streams: BISN's own `samples`, or else each sensor_msgs/Imu and MagneticField topic."""
 
+import io
 import re
 import struct
 import tempfile
@@ -43,9 +44,10 @@ class _Topic:
     file: IO[bytes]
 
     def rows(self) -> Iterator[np.ndarray]:
-        self.file.seek(0)
-        while data := self.file.read(CHUNK_ROWS * _ROW.size):
-            yield np.frombuffer(data, _ROWS)
+        size = CHUNK_ROWS * _ROW.size
+        for start in range(0, self.file.seek(0, io.SEEK_END), size):
+            self.file.seek(start)  # another reader may have moved it
+            yield np.frombuffer(self.file.read(size), _ROWS)
 
 
 def bag_streams(path: Path, request: Request, stack: ExitStack) -> list[Stream]:

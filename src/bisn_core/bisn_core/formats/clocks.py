@@ -82,6 +82,8 @@ def _unit(column: TimeColumn, numbers: Floats, place: str, request: Request) -> 
         seconds["days"] = 86_400
     wanted_hz = request.rate_hz or 60
     unit = min(seconds, key=lambda unit: abs(math.log(pace.rate_hz / seconds[unit] / wanted_hz)))
+    if pace.rate_hz > 1 and not 0.1 < pace.rate_hz / seconds[unit] / wanted_hz < 20:
+        unit = "s"  # no other is convincing
     if pace.rate_hz == 1 and not (request.rate_hz and pace.matches(request.rate_hz * seconds[unit])):
         raise BisnError(
             f"{place}: {column.name} rises by 1 a row, which may be s, ms or a count; name its unit, "

@@ -1,5 +1,6 @@
 """A first rig for a recording: its sensors and rate, and guesses at their links, mounts and units."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +17,7 @@ from bisn_core.formats.pace import nominal_rate
 from bisn_core.formats.plausibility import NO_GRAVITY
 from bisn_core.formats.reader import open_recording
 from bisn_core.names import ros_name
-from bisn_core.recording import Recording
+from bisn_core.recording import Recording, concatenate
 from bisn_core.rig import RIG_VERSION, Rig
 from bisn_core.sensor import Sensor
 from bisn_core.units import ACCEL, GYRO, G
@@ -35,6 +36,8 @@ _LINK_WORDS = {
     "foot": "foot|calcn|heel|shoe",
 }
 _TRUNK = ("abdomen", "pelvis", "chest", "head")
+_BLOCKS = 3  # a minute at 100 Hz
+_BENT_RAD = 0.35
 _STILL_RAD_S, _STILL_M_S2 = 0.15, 0.3
 
 
@@ -51,7 +54,7 @@ def link_named(sensor: str) -> str | None:
 def draft_rig(path: StrPath, *, rate_hz: float | None = None) -> str:
     """The text of a rig file, whose comments say what to check."""
     with open_recording(path, rate_hz=rate_hz, strict=False, warn=lambda _: None) as opened:
-        start = next(opened.blocks())
+        start = concatenate(list(itertools.islice(opened.blocks(), _BLOCKS)))
     if not opened.rate_hz or not 1 <= opened.rate_hz <= 10_000:
         raise BisnError(f"{path}: its time gives no rate from 1 to 10,000 Hz, which a rig needs; give --rate HZ")
     units = {doubt.kind: doubt.apparent for doubt in opened.doubts if doubt.is_certain and doubt.apparent != NO_GRAVITY}
@@ -70,6 +73,8 @@ def draft_rig(path: StrPath, *, rate_hz: float | None = None) -> str:
     rig = {"version": RIG_VERSION, "name": "subject", "rate_hz": nominal_rate(opened.rate_hz), "body": body}
     if any(links) and (seconds := _still_seconds(start, opened.rate_hz)):
         rig["calibration"] = {"pose": "standing", "window_s": [0, seconds]}
+        for s, mount in _exact_mounts(start, links, round(seconds * opened.rate_hz) // 2).items():
+            sensors[s]["mount"] = {"quat_wxyz": mount.round(4).tolist()}
     rig |= {"sensors": sensors} | ({"columns": {"units": units}} if units else {})
     return _remarks(Path(path).name, rig, loose, bool(counted.any())) + document_text(Rig.model_validate(rig))
 
@@ -97,6 +102,27 @@ def _sensor(sensor: Sensor, link: str | None, force: Floats | None, *, is_counte
     return entry
 
 
+def _exact_mounts(start: Recording, links: Sequence[str | None], standing_row: int) -> dict[int, Floats]:
+    """From the devices' orientations. All links stand upright, and face where the knees say: those bend one way."""
+    if start.orientations is None:
+        return {}
+    later = start.orientations[standing_row:]
+    standing = later[np.isfinite(later[..., 0]).argmax(axis=0), np.arange(len(links))]
+    moved = quaternions.multiply(start.orientations, quaternions.inverse(standing))
+    bends = np.empty((0, 3))
+    for thigh, shin in (("l_thigh", "l_shin"), ("r_thigh", "r_shin")):
+        if thigh in links and shin in links:
+            knee = quaternions.multiply(quaternions.inverse(moved[:, links.index(thigh)]), moved[:, links.index(shin)])
+            bends = np.vstack([bends, quaternions.to_rotation_vector(knee)])
+    bends = bends[np.linalg.norm(bends[:, :2], axis=1) > _BENT_RAD]
+    if len(bends) < 10:
+        return {}
+    left_x, left_y, _ = bends.mean(axis=0)
+    body_from_world = quaternions.from_rotation_vector([0, 0, np.pi / 2 - np.arctan2(left_y, left_x)])
+    mounts = quaternions.multiply(body_from_world, standing)
+    return {s: mounts[s] for s, link in enumerate(links) if link and np.isfinite(mounts[s]).all()}
+
+
 def _still_seconds(start: Recording, rate_hz: float) -> int:
     """For how many whole seconds, up to three, every sensor is at rest."""
     for seconds in (3, 2, 1):
@@ -110,9 +136,11 @@ def _still_seconds(start: Recording, rate_hz: float) -> int:
 
 def _remarks(source: str, rig: dict[str, Any], loose: Sequence[str], has_counts: bool) -> str:
     is_human = "model" in rig["body"]
+    mounts = {key for sensor in rig["sensors"] for key in sensor.get("mount", ())}
     remarks = {
         "the body's height, and each link, which is guessed from the sensor's name": is_human,
-        "each mount: `up` is read off the first second, as if the person stood; set `forward` if you know it": is_human,
+        "each `up`, which is read off the first second as if the person stood; set `forward` too": "up" in mounts,
+        "each `quat_wxyz`, which is from the device's orientation and the way the knees bend": "quat_wxyz" in mounts,
         "that the person stands during `calibration`": "calibration" in rig,
         "the sensors on free links: for a person, use `model: human` and links such as l_thigh": bool(loose),
         "the sizes of the counts, against the sensors' data sheets": has_counts,

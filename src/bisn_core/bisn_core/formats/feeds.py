@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bisn_core import quaternions
-from bisn_core.arrays import Floats
+from bisn_core.arrays import Flags, Floats
 from bisn_core.errors import BisnError
 from bisn_core.formats.numbers import CHUNK_ROWS
 from bisn_core.formats.pace import Pace, measure_pace
@@ -39,6 +39,7 @@ class Feed:
     chunks: Iterator[Chunk]  # the values are (rows, picks, 4), and a vector's fourth is 0
     start_ns: int
     pace: Pace | None  # at the start
+    is_filled: Flags  # (rows, picks), at the start
 
 
 def open_feeds(
@@ -137,21 +138,49 @@ def _best_of_each(device: list[Found], kinds: Sequence[str]) -> list[Found]:
     return chosen
 
 
-def _feed(stream: Stream, picks: list[Pick], sensors: Sequence[Sensor], request: Request, stack: ExitStack) -> Feed:
+def own_rows(feed: Feed, sensors: Sequence[Sensor], request: Request, stack: ExitStack) -> list[Feed]:
+    """For resampling: a series that fills only some of a table's rows, at a rate of its own, as a feed of its own."""
+    groups: dict[bytes, list[Pick]] = {}
+    for pick, is_filled in zip(feed.picks, feed.is_filled.T, strict=True):
+        ends = (is_filled[:-1] & ~is_filled[1:]).sum()
+        is_sparse = ends >= 10 and 2 * ends >= is_filled.sum()  # most of its samples stand alone
+        groups.setdefault(is_filled.tobytes() if is_sparse else b"", []).append(pick)
+    if list(groups) == [b""]:
+        return [feed]
+    return [_feed(feed.stream, picks, sensors, request, stack, is_sparse=bool(rows)) for rows, picks in groups.items()]
+
+
+def _filled_rows(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    for time_ns, values in chunks:
+        if (kept := np.isfinite(values[..., 0]).any(axis=1)).any():
+            yield time_ns[kept], values[kept]
+
+
+def _feed(
+    stream: Stream,
+    picks: list[Pick],
+    sensors: Sequence[Sensor],
+    request: Request,
+    stack: ExitStack,
+    *,
+    is_sparse: bool = False,
+) -> Feed:
     for pick in picks:
         name = sensors[pick.sensor].name
         if None in pick.units and {*pick.units} - {None, *list(UNITS.get(pick.series.kind, ()))[:1]}:
             request.warn(f"{stream.place}: only some axes of '{name}' name a unit; the others are taken as SI")
     raw = stack.enter_context(closing(stream.read([column for pick in picks for column in pick.series.columns])))
     scales = [_scales(pick, sensors[pick.sensor]) for pick in picks]
-    chunks = ((time_ns, _in_si(values, picks, scales)) for time_ns, values in raw)
+    chunks: Iterator[Chunk] = ((time_ns, _in_si(values, picks, scales)) for time_ns, values in raw)
+    chunks = _filled_rows(chunks) if is_sparse else chunks
     head: list[Chunk] = []
     while sum(len(time_ns) for time_ns, _ in head) < CHUNK_ROWS // 2 and (chunk := next(chunks, None)):
         head.append(chunk)
     if not head:
         raise BisnError(f"{stream.place}: has no rows of readings")
     time_ns, values = (np.concatenate(parts) for parts in zip(*head, strict=True))
-    return Feed(stream, picks, itertools.chain([(time_ns, values)], chunks), int(time_ns[0]), measure_pace(time_ns))
+    chunks = itertools.chain([(time_ns, values)], chunks)
+    return Feed(stream, picks, chunks, int(time_ns[0]), measure_pace(time_ns), np.isfinite(values[..., 0]))
 
 
 def _scales(pick: Pick, sensor: Sensor) -> list[float]:

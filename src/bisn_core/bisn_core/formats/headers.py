@@ -48,8 +48,8 @@ class Meaning:
 
 
 def name_and_unit(cell: str) -> tuple[str, str | None]:
-    found = re.fullmatch(r"(.*?)\s*[\[(]\s*([^\[\]()]*?)\s*[\])]", cell[:300])
-    return (found[1], found[2] or None) if found else (cell, None)
+    found = re.fullmatch(r"(.*)[\[(]([^\[\]()]*)[\])]", cell[:300])
+    return (found[1].strip(), found[2].strip() or None) if found else (cell, None)
 
 
 @lru_cache(maxsize=4096)

@@ -111,7 +111,7 @@ def _at_once(
 ) -> Cells | None:
     text = "".join(lines)
     widths = {line.count(separator) + 1 for line in lines}
-    if text.count(f"{separator}\n") == len(lines) and widths == {len(grid.header) + 1}:
+    if widths == {len(grid.header) + 1} and text.count(f"{separator}\n") == len(lines):
         widths = {len(grid.header)}
     if grid.where or not grid.named_width <= min(widths) <= max(widths) <= len(grid.header):
         return None
@@ -191,8 +191,8 @@ def _refuse_mixed_marks(grid: Grid, lines: list[int], rows: list[list[str]], col
     """Where one mark is the decimal mark, the other may group thousands."""
     cells = [(line, row[column].strip()) for line, row in zip(lines, rows, strict=True) for column in columns]
     marked = [[(line, cell) for line, cell in cells if mark in cell and ":" not in cell] for mark in ",."]
-    rarer = min(marked, key=len)
-    if rarer and all(_GROUPED.fullmatch(cell) for _, cell in rarer):
-        line, cell = rarer[0]
+    grouped = [cells for cells in marked if all(_GROUPED.fullmatch(cell) for _, cell in cells)]
+    if all(marked) and grouped:
+        line, cell = grouped[0][0]
         problem = f"'{cell}' is ambiguous, as other numbers have another decimal mark"
         raise BisnError(f"{grid.sheet.place}, line {line}: {problem}; save them without marks between thousands")

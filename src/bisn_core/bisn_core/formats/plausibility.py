@@ -98,9 +98,10 @@ class Plausibility:
             return doubt("", f"{reads}; check accel_counts_per_g", False) if is_off else None
         if 0.8 < size < 2 and 0.75 < lasting < 1.4 and lasting > 0.6 * size and unit in (None, "m/s^2"):
             return doubt("g", f"{reads}: they look like g; {_cure('accel', 'g')}", True)
-        if lasting < 0.4 * G and size < 0.7 * G:
+        if lasting < 0.4 * G and size < 8 * G:
+            # Large readings without a lasting part may also be those of a body that tumbles.
             problem = f"the accelerations of {SENSORS} show no gravity: it was removed, or the sensor is dead"
-            return doubt(NO_GRAVITY, f"{problem}; BISN needs readings that are 9.8 m/s² at rest", True)
+            return doubt(NO_GRAVITY, f"{problem}; BISN needs readings that are 9.8 m/s² at rest", size < 0.7 * G)
         if size > 8 * G:
             apparent = "m/s^2" if unit == "g" and size < 15 * G else "mg" if 900 < size < 1012 else COUNT
             may_be_clipped = unit != "g" and size < 30 * G

@@ -10,8 +10,8 @@ from bisn_core.arrays import Flags, Floats, Ints
 from bisn_core.errors import BisnError
 from bisn_core.files import StrPath
 from bisn_core.formats.align import aligned
-from bisn_core.formats.feeds import Feed, open_feeds
-from bisn_core.formats.pace import measure_pace, nominal_rate
+from bisn_core.formats.feeds import Feed, open_feeds, own_rows
+from bisn_core.formats.pace import Pace, measure_pace, nominal_rate
 from bisn_core.formats.plausibility import SENSORS, Doubt, Plausibility
 from bisn_core.formats.sources import find_streams
 from bisn_core.formats.streams import ORIENTATION, Chunk, Request, Warn, log_warning
@@ -40,42 +40,59 @@ def open_recording(
         except OSError as error:
             raise BisnError(f"{path}: cannot be read: {error.strerror}") from error
         sensors, feeds = open_feeds(str(path), streams, request, stack)
-        yield OpenRecording(str(path), sensors, feeds, request, strict=strict)
+        resampled = len(feeds) > 1 or bool(_other_rates(feeds, request.rate_hz))
+        if resampled:
+            feeds = [part for feed in feeds for part in own_rows(feed, sensors, request, stack)]
+        yield OpenRecording(str(path), sensors, feeds, request, resampled=resampled, strict=strict)
+
+
+def _paces(feeds: list[Feed]) -> list[Pace]:
+    """Of the accelerometers and gyroscopes, if there are any. Magnetometers are often slower."""
+    inertial = [feed for feed in feeds if any(pick.series.kind in ("accel", "gyro") for pick in feed.picks)]
+    return [feed.pace for feed in inertial or feeds if feed.pace]
+
+
+def _other_rates(feeds: list[Feed], rate_hz: float | None) -> list[float]:
+    return [nominal_rate(pace.rate_hz) for pace in _paces(feeds) if rate_hz and not pace.matches(rate_hz)]
 
 
 class OpenRecording:
     """What is known from a recording's start, and its blocks, which can be read once."""
 
     def __init__(
-        self, place: str, sensors: tuple[Sensor, ...], feeds: list[Feed], request: Request, *, strict: bool
+        self,
+        place: str,
+        sensors: tuple[Sensor, ...],
+        feeds: list[Feed],
+        request: Request,
+        *,
+        resampled: bool,
+        strict: bool,
     ) -> None:
         self._place, self._request, self._strict = place, request, strict
         self.sensors, self.feeds = sensors, feeds
+        self.resampled = resampled  # else the rows are the file's own
         self.picks = [pick for feed in feeds for pick in feed.picks]
         self.format = ", ".join(dict.fromkeys(feed.stream.format for feed in feeds))
         self.doubts: list[Doubt] = []  # about the blocks so far
         self.refusals: list[str] = []  # the warnings that would have been errors, were it strict
-        inertial = [feed for feed in feeds if any(pick.series.kind in ("accel", "gyro") for pick in feed.picks)]
-        own_hz = max((feed.pace.rate_hz for feed in inertial or feeds if feed.pace), default=None)
+        own_hz = max((pace.rate_hz for pace in _paces(feeds)), default=None)
         self.rate_hz = request.rate_hz or (own_hz and nominal_rate(own_hz))  # None where time never moves on
-        off_rate = [
-            feed.pace.rate_hz
-            for feed in inertial or feeds
-            if feed.pace and request.rate_hz and not feed.pace.matches(request.rate_hz)
-        ]
-        self.resampled = len(feeds) > 1 or bool(off_rate)  # else the rows are the file's own
-        if off_rate and request.rate_hz:
-            rates = " and ".join(dict.fromkeys(f"{nominal_rate(hz):g}" for hz in off_rate))
-            wanted = f"{'the rig has' if request.rig else 'the rate asked for is'} {request.rate_hz:g} Hz"
-            if not 1 / MAX_DOWNSAMPLING <= request.rate_hz / (own_hz or 1) <= MAX_UPSAMPLING:
-                raise BisnError(
-                    f"{place}: its rate is {rates} Hz, but {wanted}; check rate_hz and the unit of its time"
-                )
-            request.warn(f"{place}: its rate is {rates} Hz, but {wanted}, so it is resampled")
-        if self.resampled and (still := next((feed for feed in feeds if not feed.pace), None)) and not own_hz:
-            raise BisnError(f"{still.stream.place}: its time never moves on, so it cannot be aligned with the others")
+        if resampled:
+            self._check_rates(own_hz)
         if request.rig is None and self.counts.any():
             request.warn(f"{place}: holds counts, whose size only a rig can give; the default scales are used")
+
+    def _check_rates(self, own_hz: float | None) -> None:
+        if not own_hz or not self.rate_hz:
+            raise BisnError(f"{self._place}: its time never moves on, so its parts cannot be aligned")
+        if others := _other_rates(self.feeds, self._request.rate_hz):
+            rates = " and ".join(dict.fromkeys(f"{rate_hz:g}" for rate_hz in others))
+            wanted = "the rig has" if self._request.rig else "the rate asked for is"
+            problem = f"{self._place}: its rate is {rates} Hz, but {wanted} {self.rate_hz:g} Hz"
+            if not 1 / MAX_DOWNSAMPLING <= self.rate_hz / own_hz <= MAX_UPSAMPLING:
+                raise BisnError(f"{problem}; check that rate, and the unit of the file's time")
+            self._request.warn(f"{problem}, so it is resampled")
 
     @property
     def counts(self) -> Flags:

@@ -19,6 +19,7 @@ from bisn_core.files import detect_encoding
 from bisn_core.names import cell_text
 
 MAX_LINE = 100_000  # characters
+MAX_COLUMNS = 4096
 HEAD_LINES = 100  # the header is among these
 MAX_SHEETS = 256
 MAX_SHARED_TEXT = 100_000_000  # bytes of a workbook that openpyxl holds in memory
@@ -50,18 +51,22 @@ class Sheet:
     def cells(self, line: int, separator: str) -> list[str]:
         """The trimmed cells of a line of the head, counted from 0."""
         text = self.head[line] if 0 <= line < len(self.head) else ""
-        return [cell_text(cell) for cell in split(text, separator)]
+        cells = split(text, separator)
+        if any(cells[MAX_COLUMNS:]):
+            raise NotATableError(f"{self.place}, line {line + 1}: has more than the limit of {MAX_COLUMNS:,} columns")
+        return [cell_text(cell) for cell in cells[:MAX_COLUMNS]]
 
     def separator_of(self, line: int) -> str:
         """Tabs and semicolons count before commas, which may be decimal ones."""
         unquoted = re.sub(r'"[^"]*"|(?<=[,;])\t', "", self.head[line])
-        commonest = max("\t;|,", key=lambda mark: min(2, unquoted.count(mark)))
+        below = next((text for text in self.head[line + 1 :] if text.strip()), "")
+        commonest = max("\t;|,", key=lambda mark: (mark in unquoted and mark in below, min(2, unquoted.count(mark))))
         return self.separator or (commonest if commonest in unquoted else BLANKS)
 
 
 def split(line: str, separator: str) -> list[str]:
     if separator == BLANKS:
-        return re.split(r"\s+(?![\s\[(])", line.strip())  # a unit in brackets stays with its name
+        return re.split(r"(?<!\s)\s++(?![\[(])", line.strip())  # a unit in brackets stays with its name
     return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
 
 

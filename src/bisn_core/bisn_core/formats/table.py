@@ -179,7 +179,7 @@ def _mapped_header(sheet: Sheet, mapped: dict[str, SensorColumns], *, by_number:
     for header in _headers(sheet) if named or (groups and by_number) else ():
         if any(all(_find(header, cell) is not None for cell in cells) for cells in named):
             return header
-        if not named and not is_remark(sheet.head[header.line]):
+        if not named and header.cells and not is_remark(header.cells[0]):
             for cells in groups:
                 picked = [header.cells[int(cell) - 1] for cell in cells if 0 < int(cell) <= len(header.cells)]
                 if len(picked) == len(cells) and all(cell and is_number(cell) for cell in picked):
