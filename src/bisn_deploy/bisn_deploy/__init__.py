@@ -1,3 +1,21 @@
-"""Plans where accelerometers go on a link."""
+"""Plans where accelerometers go on a link.
 
-__all__: list[str] = []
+`load_part` gives a shape, a mesh or a link as a `Part`, and `plan_deployment` a `Plan` for it. planner.py tells how.
+"""
+
+from typing import TYPE_CHECKING
+
+from bisn_core.exports import on_first_use
+
+if TYPE_CHECKING:
+    from bisn_deploy.clearance import KeepClear
+    from bisn_deploy.parts import Part, load_part
+    from bisn_deploy.plan import Plan
+    from bisn_deploy.planner import plan_deployment
+
+__all__ = ["KeepClear", "Part", "Plan", "load_part", "plan_deployment"]
+
+__getattr__ = on_first_use(
+    __name__,
+    {"KeepClear": "clearance", "Part": "parts", "Plan": "plan", "load_part": "parts", "plan_deployment": "planner"},
+)
