@@ -38,14 +38,28 @@ def run(arguments: argparse.Namespace) -> Result:
             sections["radio"] = check_rig(rig)
     lines = []
     for title, findings in sections.items():
-        width = max((len(finding.subject) for finding in findings), default=0)
-        lines += [title.capitalize(), *(f"  {f.subject:{width}}  {_MARKS[f.level]}{f.message}" for f in findings)]
+        lines += [title.capitalize(), *_lines(findings)]
     data = {title: [asdict(f) | {"level": f.level.name.lower()} for f in found] for title, found in sections.items()}
     errors = [finding for findings in sections.values() for finding in findings if finding.level == Level.ERROR]
     if errors:
         checked = arguments.recording or arguments.port or arguments.rig
         print(f"bisn: {checked}: {errors[0].subject}: {errors[0].message}", file=sys.stderr)
     return Result("\n".join(lines), data, 2 if errors else 0)
+
+
+def _lines(findings: list[Health]) -> list[str]:
+    """Subjects with the same finding share an entry."""
+    subjects: dict[str, list[str]] = {}
+    for finding in findings:
+        subjects.setdefault(_MARKS[finding.level] + finding.message, []).append(finding.subject)
+    width = max((len(names[0]) for names in subjects.values() if len(names) == 1), default=0)
+    lines = []
+    for message, names in subjects.items():
+        if len(names) > 1:
+            lines += [f"  {', '.join(names)}", f"  {'':{width}}  {message}"]
+        else:
+            lines.append(f"  {names[0]:{width}}  {message}")
+    return lines
 
 
 _MARKS = {Level.OK: "", Level.WARN: "warning: ", Level.ERROR: "error: ", Level.STALE: "missing: "}
