@@ -15,7 +15,8 @@ from bisn_core.units import MISSING_COUNT
 
 _FIRST_WAIT_S = 2  # the waits double from this
 _LONGEST_WAIT_S = 64
-_SURGE = 1.25  # a second with this many times the bytes of any before starts the waits again
+_SHORTEST_LIFE_S = 10  # a model is expected to serve until the next training, and at least this long
+_SURGE, _SURGE_S = 1.25, 3  # so many times the usual bytes, for so long, show a new kind of motion
 _MOST_VALUES = 1_000_000  # in a window, so that a large or fast rig trains in seconds too
 
 
@@ -27,7 +28,9 @@ class Retrainer:
         self._channels = [len(sensor.columns) for sensor in rig.sensors]
         rows = max(2 * MIN_ROWS, min(rig.compression.window_s * rig.rate_hz, _MOST_VALUES / sum(self._channels)))
         self._window: deque[Sequence[Ints | None]] = deque(maxlen=int(np.ceil(rows / rig.samples_per_block)))
-        self._blocks = self._bytes = self._most_bytes = self._waited_s = 0
+        self._seconds: deque[int] = deque(maxlen=max(1, (self._window.maxlen or 0) // self._interval))  # their bytes
+        self._usual_bytes = float("inf")  # a second, in the window of the last training
+        self._blocks = self._bytes = self._waited_s = self._surged_s = 0
         self._wait_s = _FIRST_WAIT_S
         self._chances, self._heard = np.zeros((2, len(rig.sensors), len(rig.sensors)))
 
@@ -43,10 +46,18 @@ class Retrainer:
                     self._heard[sensor, source] += source in used
         self._blocks += 1
         if self._blocks % self._interval == 0:
-            if self._most_bytes and self._bytes > _SURGE * self._most_bytes:
-                self._wait_s, self._waited_s = _FIRST_WAIT_S, min(self._waited_s, _FIRST_WAIT_S - 1)
-            self._waited_s += 1
-            self._most_bytes, self._bytes = max(self._most_bytes, self._bytes), 0
+            self._end_second()
+
+    def _end_second(self) -> None:
+        self._seconds.append(self._bytes)
+        self._surged_s = self._surged_s + 1 if self._bytes > _SURGE * self._usual_bytes else 0
+        self._waited_s, self._bytes = self._waited_s + 1, 0
+        if self._surged_s == _SURGE_S:  # start again, on the new motion alone
+            self._wait_s = self._waited_s = _FIRST_WAIT_S
+            while len(self._window) > _SURGE_S * self._interval:
+                self._window.popleft()
+            while len(self._seconds) > _SURGE_S:
+                self._seconds.popleft()
 
     @property
     def has_enough(self) -> bool:
@@ -59,8 +70,9 @@ class Retrainer:
     def job(self, current: ModelUpdate | None) -> "PendingJob":
         """Start a training. This is quick: the work of joining the window is left to `PendingJob.ready`."""
         self._waited_s, self._wait_s = 0, min(2 * self._wait_s, _LONGEST_WAIT_S)
+        self._usual_bytes, self._surged_s = float(np.mean(self._seconds or [np.inf])), 0
         rig = self._rig
-        lifetime = self._wait_s * self._interval / len(self._window)
+        lifetime = max(self._wait_s, _SHORTEST_LIFE_S) * self._interval / len(self._window)
         job = Job(
             (), rig.samples_per_block, rig.compression, current, lifetime, rig.radio.payload_bytes, self._shares()
         )

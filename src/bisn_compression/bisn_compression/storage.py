@@ -63,7 +63,9 @@ def compress(recording: StrPath, rig: Rig, output: StrPath, *, gamma: float = 0)
             writer.close()
     if counter.fractions:
         _log.warning(f"{recording}: {counter.fractions:,} values in counts were not whole numbers, and are rounded")
-    plan: list[tuple[int, ...]] = [node.overhears for node in network.model.nodes] if network.model else [()] * len(rig.sensors)
+    plan: list[tuple[int, ...]] = (
+        [node.overhears for node in network.model.nodes] if network.model else [()] * len(rig.sensors)
+    )
     return Compressed(rows, writer.size, network.node_bytes, network.model_bytes, network.models, plan, counter.rounded)
 
 
