@@ -6,6 +6,7 @@ from bisn_core import quaternions
 from bisn_core.rig import Rig
 from bisn_sim.motion import from_angles, smooth_step
 from bisn_sim.readings import Flaws, simulate
+from bisn_tracking.tracker import Tracker
 
 HINGE = {"type": "hinge", "axis": [0, 1, 0]}
 BALL = {"type": "ball"}
@@ -72,3 +73,18 @@ def gravity_error_deg(estimates, truth, rows=slice(None)):
 
 def turn_between(a, b):
     return np.linalg.norm(quaternions.to_rotation_vector(quaternions.multiply(quaternions.inverse(a), b)), axis=-1)
+
+
+def tracked(rig, recording):
+    """The live estimates, and each fault as (subject, kind)."""
+    tracker = Tracker(rig)
+    estimates = tracker.update(recording)
+    return estimates, {(problem.subject, kind) for problem in tracker.problems() for kind in problem.values}
+
+
+def person(links, channels=("accel", "gyro"), *, rate_hz=100, **more):
+    """A human rig with one sensor on each of these links, named as the link is."""
+    sensors = [{"name": link, "link": link, "channels": channels} for link in links]
+    return Rig.model_validate(
+        {"name": "person", "rate_hz": rate_hz, "body": {"model": "human"}, "sensors": sensors} | more
+    )

@@ -28,7 +28,7 @@ from bisn_tracking.tracker import Tracker
 
 WINDOW_S, MARGIN_S = 60.0, 15.0
 _START_S = 3.0  # either pass gains its full weight over this long
-_SHORTEST_RUN_S = 2.0  # for offline VQF
+_SHORTEST_RUN_S, _TAU_S = 2.0, 4.0  # for offline VQF; without lag, it can average for longer than the live one
 
 
 def smooth(
@@ -161,7 +161,7 @@ def _level_offline(pipeline: Pipeline, pieces: list[Readings], orientation: Floa
             step_s = np.diff(clock_s[rows], prepend=clock_s[rows[0]])[:, None]
             period_s = float(step_s[1:].mean())
             even_rate = turns(rate[rows], rate[np.append(rows[0], rows[:-1])], step_s) / period_s
-            params = {"restThGyr": rest_threshold_deg_s(pipeline.rate_variance[link])}
+            params = {"tauAcc": _TAU_S, "restThGyr": rest_threshold_deg_s(pipeline.rate_variance[link])}
             found = offlineVQF(even_rate, force[rows], None, period_s, params)["quat6D"]
             up = matrices(ahead(found, rate[rows], -pipeline.inertial.lead_s))[:, 2]
             orientation[rows, link] = tilted(orientation[rows, link], up)

@@ -5,11 +5,11 @@ import numpy as np
 from bisn_core import quaternions
 from bisn_core.arrays import Flags, Floats
 from bisn_core.rig import Rig
-from bisn_core.units import ACCEL, GYRO, MAG
+from bisn_core.units import ACCEL, GYRO, MAG, G
 from bisn_tracking.choice import Choice
 from bisn_tracking.estimators.accel_array import AccelArray
 from bisn_tracking.estimators.faults import Faults
-from bisn_tracking.estimators.rotations import skew
+from bisn_tracking.estimators.rotations import lengths, skew
 from bisn_tracking.estimators.stream import Hold, JointForces, Readings
 
 _CLIPPED_WEIGHT = 1e-9  # a saturated sensor counts only if the link has no other
@@ -94,6 +94,9 @@ class LinkReader:
     def _fit(self, link: int, readings: Readings, forces: Floats, clipped: Flags) -> None:
         choice = self._choices[link]
         found, variance = self._arrays[link].update(forces, clipped)
+        if choice.is_anchored and choice.parent < 0:  # at a fixed pivot, a much weaker force is not gravity's
+            weak = lengths(found[:, 0]) < G / 2
+            found[weak], variance[weak] = np.nan, np.nan
         joints = readings.joints[link] = JointForces(found[:, :-1], variance[:, :-1], variance[:, -1])
         if choice.gyros:
             joints.spin_variance[:] = 6.5 * self.rate_variance[link] * self._rate_hz**2

@@ -33,6 +33,8 @@ class Screen:
         self._columns, self._trusted = 3 * int(self._fitted.sum()), self._fitted.copy()
         self._in_g = np.zeros(len(rig.sensors), bool)
         self._in_degrees = np.zeros(len(rig.sensors), bool)
+        self._too_strong = np.zeros(len(rig.sensors), bool)
+        self._neighbours = np.array([[a.link == b.link for b in rig.sensors] for a in rig.sensors])
         self._was_weak = np.ones(len(rig.sensors), bool)
         self._scale: Floats | None = None
         self._backlog = Backlog()
@@ -80,11 +82,11 @@ class Screen:
         before = self._trusted.copy(), self._in_g
         self._find_limits(values[..., :6])
         size, speed = lengths(values[..., ACCEL]), row_mean(lengths(values[..., GYRO]))
-        weak = self._judge_force(values[..., ACCEL], size, speed)
+        unusable = self._judge_force(values[..., ACCEL], size, speed)
         self._judge_rate(values, size, speed, period_s)
         if self._fitted[:, 2].any():
             self._judge_field(values[..., MAG])
-        dead = weak | self._frozen(values)
+        dead = unusable | self._frozen(values)
         self._trusted = self._fitted & ~dead[:, None]
         self._trusted[self._in_degrees, 1] = False
         scale = np.where(self._trusted | ~self._fitted, 1.0, np.nan)
@@ -117,11 +119,12 @@ class Screen:
                     self._note_saturation(sensor, axis // 3)
 
     def _judge_force(self, force: Floats, size: Floats, speed: Floats) -> Flags:
-        """Returns the sensors whose readings lack gravity."""
+        """Returns the sensors whose readings lack gravity, or are far too large."""
         mean, steadiness = row_mean(size), lengths(row_mean(force))
         spread = np.sqrt(row_mean((size - mean) ** 2))
-        in_g = (np.abs(mean - 1) < 0.15) & (spread < 0.35) & (steadiness > 0.75)
-        self._in_g = in_g | (self._in_g & (mean > 0.6) & (mean < 3))
+        in_g = (np.abs(mean - 1) < 0.15) & (spread < 0.15) & (steadiness > 0.75)
+        self._in_g = (in_g | (self._in_g & (mean > 0.6) & (mean < 3))) & ~(self._neighbours @ (mean < 0.5))
+        self._too_strong = np.where(np.isnan(mean), self._too_strong, mean > 30 * G)
         weak = (mean < 0.45 * G) & ~self._in_g
         lasting, self._was_weak = weak & self._was_weak, weak  # a shorter fall is real
         at_rest = (spread < 0.02 * mean) & (steadiness > 0.98 * mean) & ~(speed > 0.2)
@@ -131,10 +134,10 @@ class Screen:
         for sensor in np.flatnonzero(lasting):
             message = f"the accelerometer reads only {mean[sensor]:.2g} m/s²: gravity has been removed from it"
             self._note(sensor, "gravity removed", Level.ERROR, f"{message}, or its units are wrong")
-        for sensor in np.flatnonzero(at_rest & ~weak & ~self._in_g & (np.abs(mean / G - 1) > 0.3)):
-            message = f"the accelerometer reads {mean[sensor]:.3g} m/s² at rest, not 9.81: check its units and scale"
+        for sensor in np.flatnonzero((at_rest | (mean > 30 * G)) & ~weak & ~self._in_g & (np.abs(mean / G - 1) > 0.3)):
+            message = f"the accelerometer reads {mean[sensor]:.3g} m/s² where 9.81 is due: check its units and scale"
             self._note(sensor, "accel scale", Level.ERROR, message)
-        return lasting
+        return lasting | self._too_strong
 
     def _judge_rate(self, values: Floats, size: Floats, speed: Floats, period_s: float) -> None:
         """In deg/s, a gyroscope claims turns of gravity that the accelerometer does not see."""
