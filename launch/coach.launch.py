@@ -2,9 +2,8 @@
 
 from bisn_apps import Coach, load_programme
 from bisn_apps.coach.diary import usual_folder
-from bisn_bringup.applications import application_plan, is_simulated, source_arguments
+from bisn_bringup.applications import application_plan, calibrated_rig, coach_node, is_simulated, source_arguments
 from bisn_bringup.launching import Arguments, Plan, Values, flag, launch_description, number, stack_from
-from bisn_core import load_rig
 
 ARGUMENTS: Arguments = {
     **source_arguments(rig="seven_node", motion="patient"),
@@ -17,10 +16,10 @@ ARGUMENTS: Arguments = {
 
 def plan(values: Values) -> Plan:
     level = int(number(values, "level"))
-    Coach(load_rig(values["rig"]), load_programme(values["programme"]), level=level)  # refuses before anything starts
+    Coach(calibrated_rig(values["rig"]), load_programme(values["programme"]), level=level)  # may refuse
     results = values["results"] or usual_folder(simulated=is_simulated(values))
     settings = {"programme": values["programme"], "level": level, "results": results, "speak": flag(values, "speak")}
-    return application_plan(values, [stack_from(values).node("bisn_apps", "coach", **settings)], ["coach"])
+    return application_plan(values, [coach_node(stack_from(values), **settings)], ["coach"])
 
 
 def generate_launch_description() -> object:

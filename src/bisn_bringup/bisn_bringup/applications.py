@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bisn_bringup.processes import NodeSpec
     from bisn_bringup.stack import Stack
     from bisn_core import Poses, Rig
+    from bisn_tracking import Calibration
 
 GAME_LAYOUTS = ("game_north", "game_east", "game_south", "game_west")
 
@@ -40,6 +41,25 @@ def add_screens(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rviz", action="store_true", help="open RViz 2")
 
 
+def calibration_of(rig_file: str, rig: Rig) -> Calibration | None:
+    """The one that the tracker node would load."""
+    from bisn_tracking.calibration.places import calibration_path, saved_calibration
+
+    return saved_calibration(calibration_path(rig_file, rig), rig)
+
+
+def calibrated_rig(rig_file: str) -> Rig:
+    from bisn_core import load_rig
+
+    rig = load_rig(rig_file)
+    return calibration.applied_to(rig) if (calibration := calibration_of(rig_file, rig)) else rig
+
+
+def coach_node(stack: Stack, **parameters: str | float | bool) -> NodeSpec:
+    links = [sensor.link for sensor in calibrated_rig(stack.rig).sensors if sensor.mount.knows_forward]
+    return stack.node("bisn_apps", "coach", calibrated_links=" ".join(links), **parameters)
+
+
 def tracked(arguments: argparse.Namespace, rig: Rig) -> Iterator[Poses]:
     """The poses that the tracker node would publish for the recording."""
     from bisn_core import read_blocks
@@ -47,7 +67,8 @@ def tracked(arguments: argparse.Namespace, rig: Rig) -> Iterator[Poses]:
 
     if arguments.view or arguments.rviz or arguments.record:
         raise BisnError(f"--view, --rviz and --record need a live run; for that, use --bag {arguments.recording}")
-    return map(Tracker(rig).update, with_progress(read_blocks(arguments.recording, rig), "Scoring"))
+    tracker = Tracker(rig, calibration_of(arguments.rig, rig))
+    return map(tracker.update, with_progress(read_blocks(arguments.recording, rig), "Scoring"))
 
 
 def live_stack(arguments: argparse.Namespace, rig: Rig) -> Stack:
@@ -70,7 +91,7 @@ def run_live(arguments: argparse.Namespace, stack: Stack, nodes: Sequence[NodeSp
     if not arguments.simulate:
         return run_stack(stack, more=nodes, layouts=shown)
     with suppress(KeyboardInterrupt), _simulated_port(stack.rig, arguments.simulate, arguments.seconds) as port:
-        return run_stack(replace(stack, port=port), more=nodes, layouts=shown)
+        return run_stack(replace(stack, port=port, calibration="none"), more=nodes, layouts=shown)
     return 0
 
 
@@ -128,4 +149,6 @@ def application_plan(values: Values, nodes: Sequence[NodeSpec], layouts: Sequenc
     from bisn_bringup.launching import stack_plan
 
     flags = [f"--{name}={values[name]}" for name in ("motion", "seconds")]
-    return stack_plan(values, more=nodes, layouts=layouts, simulate=flags if is_simulated(values) else None)
+    if not is_simulated(values):
+        return stack_plan(values, more=nodes, layouts=layouts)
+    return stack_plan({**values, "calibration": "none"}, more=nodes, layouts=layouts, simulate=flags)

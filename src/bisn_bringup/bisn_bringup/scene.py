@@ -21,7 +21,10 @@ MAX_EXTENT_M = 1e6
 MAX_TEXT = 1000  # characters of one marker
 
 _SKY = (168, 208, 240)
-_HIDDEN = "#webgl-software-rendering"
+# Parts of viser's page that would cover the picture.
+_SOFTWARE_NOTICE = "#webgl-software-rendering"
+_PANEL = "[data-floating-window]"
+_PHONE_PANEL = '[style*="position: fixed"][style*="20em"]'
 
 
 @cache
@@ -84,7 +87,8 @@ class Scene:
         self.address = f"http://127.0.0.1:{self.server.get_port()}"
         gui, scene = self.server.gui, self.server.scene
         gui.configure_theme(show_logo=False, show_share_button=False, control_width="small")
-        gui.add_html(f"<style>{_HIDDEN}{', [data-floating-window]' * bool(facing)} {{display: none}}</style>")
+        hidden = [_SOFTWARE_NOTICE, _PHONE_PANEL, *[_PANEL] * bool(facing)]
+        gui.add_html(f"<style>{', '.join(hidden)} {{display: none !important}}</style>")
         gui.main_panel.float(x=-10, y=-10)
         # Plain lights without shadows keep it usable where there is no graphics card.
         scene.configure_environment_map(None)

@@ -90,7 +90,7 @@ def player(rig: Rig, *, swings: bool = True) -> Motion:
         stroke = effort * np.sin(2 * np.pi * time_s) * swings
         return {
             "pelvis": (0, 0, heading),
-            "broomstick": (-8 * effort * np.sin(0.4 * time_s),),
+            "broomstick": (-8 * effort * np.sin(1.2 * time_s),),
             f"{side}_upper_arm": (-70 * effort, sign * (5 * effort + 25 * stroke)),
             f"{side}_forearm": (-25 * effort + 10 * stroke,),
             "club": (-15 * effort, sign * 25 * stroke),

@@ -88,8 +88,7 @@ class Gauge:
         return any(channel in self._rig.sensors[i].channels for i in self._rig.sensors_on(link))
 
     def _knows_front(self, link: str) -> bool:
-        mounts = [self._rig.sensors[i].mount for i in self._rig.sensors_on(link)]
-        return bool(self._rig.calibration_file) or any(mount.knows_forward for mount in mounts)
+        return any(self._rig.sensors[i].mount.knows_forward for i in self._rig.sensors_on(link))
 
 
 class Smoother:

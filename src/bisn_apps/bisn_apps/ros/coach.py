@@ -20,8 +20,10 @@ from bisn_core.cdr import marker_array
 from bisn_core.health import Health, Level
 from bisn_core.messages import read_poses
 from bisn_core.poses import Poses
+from bisn_core.rig import Rig
 from bisn_core.ros.node import LATCHED, RigNode
 from bisn_core.ros.process import run_nodes
+from bisn_core.sensor import Mount
 
 _STAGE_SLACK_M = 0.7  # how far the patient moves before the scene goes along
 
@@ -33,7 +35,10 @@ class CoachNode(RigNode):
             "programme", "low_back", "A programme file, or the name of one that comes with BISN."
         )
         level = self.parameter("level", 1, "The exercise to start at.")
-        self._coach = Coach(self.rig, load_programme(programme), level=level)
+        fronts = self.parameter(
+            "calibrated_links", "", "Links whose `forward` the tracker's calibration gives, parted by spaces."
+        )
+        self._coach = Coach(_with_fronts(self.rig, fronts.split()), load_programme(programme), level=level)
         self._diary = Diary(self.parameter("results", "bisn-coach", "The folder for the sessions and their report."))
         self._speaks = self.parameter("speak", True, "Speak the hints, where espeak-ng is installed.")
         self._speaker = Speaker()
@@ -97,6 +102,12 @@ class CoachNode(RigNode):
 
     def close(self) -> None:
         self._speaker.hush()
+
+
+def _with_fronts(rig: Rig, links: list[str]) -> Rig:
+    """The coach asks only whether a mount is known; the tracker applies it."""
+    known = {"mount": Mount(up="+z", forward="+x")}
+    return rig.changed(sensors=tuple(s.model_copy(update=known) if s.link in links else s for s in rig.sensors))
 
 
 def main() -> int:

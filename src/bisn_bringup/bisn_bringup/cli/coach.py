@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bisn_bringup.applications import add_sources, live_stack, run_live, tracked
+from bisn_bringup.applications import add_sources, calibrated_rig, coach_node, live_stack, run_live, tracked
 from bisn_core.command import Result
 from bisn_core.errors import BisnError
 
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> Result:
         diary.write_report()
         return Result(f"Wrote {diary.report}.", {"report": str(diary.report), "sessions": len(diary.sessions)})
     rig = load_rig(arguments.rig)
-    coach = Coach(rig, load_programme(arguments.programme), level=arguments.level)
+    coach = Coach(calibrated_rig(arguments.rig), load_programme(arguments.programme), level=arguments.level)
     if arguments.check:
         wear = {exercise.name: coach.wear(level) for level, exercise in enumerate(coach.programme.exercises, 1)}
         return Result("\n".join(f"{name}: {text}" for name, text in wear.items()), wear)
@@ -88,7 +88,7 @@ def _live(arguments: argparse.Namespace, rig: Rig, coach: Coach, folder: str) ->
     stack = replace(live_stack(arguments, rig), view=arguments.view)
     before = set(Diary(folder).sessions)
     settings = {"programme": arguments.programme, "level": arguments.level, "speak": not arguments.quiet}
-    if status := run_live(arguments, stack, [stack.node("bisn_apps", "coach", results=folder, **settings)], ["coach"]):
+    if status := run_live(arguments, stack, [coach_node(stack, results=folder, **settings)], ["coach"]):
         return Result("", None, status)
     diary = Diary(folder)
     repetitions = [r for name, session in diary.sessions.items() if name not in before for r in session.repetitions]
