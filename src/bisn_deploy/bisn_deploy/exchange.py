@@ -8,7 +8,8 @@ from bisn_deploy.problem import SLOPES, Problem
 from bisn_deploy.settling import settled
 from bisn_deploy.triangles import dot
 
-_SWEEPS = 8
+_SWEEPS = 6
+_ROW, _COLUMN = np.triu_indices(4)
 _CROWDED = 1e3  # what being too close costs, as a factor for each spacing of overlap
 _EQUAL = 1e-7  # costs within this share of each other are a tie
 
@@ -73,38 +74,52 @@ def _exchanged(
     """
     placements, starts = placements.copy(), np.arange(len(placements))
     rows = problem.rows(candidates)
-    products = (rows[:, :, None] * rows[:, None]).reshape(-1, 16).T.copy()
+    products = (rows[:, _ROW] * rows[:, _COLUMN] * np.where(_ROW == _COLUMN, 1, 2)).T.copy()
     targets, ridge = relaxation.targets(problem), relaxation.ridges[:, None, None] * SLOPES
-    crowding = sum(_overlap(problem, candidates, points) for points in problem.with_fixed(placements).swapaxes(0, 1))
+    crowding = _Crowding(problem, candidates, placements) if problem.spacing else None
+    scores, leverages = np.empty((2, len(starts), len(candidates)))  # reused, since allocating them costs the most
     for _ in range(_SWEEPS):
         before = placements.copy()
         for sensor in range(problem.count):
             others = problem.rows(problem.with_fixed(np.delete(placements, sensor, 1)))
             inverse = np.linalg.inv(others.swapaxes(1, 2) @ others + ridge)
             duals = inverse @ targets
-            gains = (duals @ duals.swapaxes(1, 2)).reshape(-1, 16) @ products
-            gains /= 1 + inverse.reshape(-1, 16) @ products
-            scores = np.abs((targets * duals).sum((1, 2))[:, None] - gains)
-            if problem.spacing:
-                crowding = crowding - _overlap(problem, candidates, placements[:, sensor])
-                scores *= 1 + _CROWDED * crowding
+            costs = (targets * duals).sum((1, 2))
+            inverse[:, 0, 0] += 1  # every x starts with a 1
+            numerators = costs[:, None, None] * inverse - duals @ duals.swapaxes(1, 2)
+            np.matmul(numerators[:, _ROW, _COLUMN], products, out=scores)
+            scores /= np.matmul(inverse[:, _ROW, _COLUMN], products, out=leverages)
+            np.abs(scores, out=scores)
+            if crowding:
+                crowding.factors -= crowding.around(placements[:, sensor])
+                scores *= crowding.factors
             chosen = scores.argmin(1)
             placements[:, sensor] = candidates[chosen]
-            crowding = crowding + _overlap(problem, candidates, placements[:, sensor])
+            if crowding:
+                crowding.factors += crowding.around(placements[:, sensor])
         if np.array_equal(before, placements):
             break
-    overlaps = np.maximum(1 - problem.gaps(placements)[1] / problem.spacing, 0).sum((1, 2)) if problem.spacing else 0
+    overlaps = np.maximum(1 - problem.gaps(placements)[1] / problem.spacing, 0).sum((1, 2)) if crowding else 0
     return placements, scores[starts, chosen] * (1 + _CROWDED * overlaps)
 
 
-def _overlap(problem: Problem, candidates: Floats, points: Floats) -> Floats | float:
-    """(points, candidates): by what share of the spacing each candidate is too close to each point."""
-    if not problem.spacing:
-        return 0.0
-    centre = problem.whitening[0]
-    near, far = (points - centre) / problem.spacing, (candidates - centre) / problem.spacing
-    squares = dot(near, near)[:, None] + dot(far, far) - 2 * near @ far.T
-    return np.maximum(1 - squares, 0)
+class _Crowding:
+    """For each start, the factor by which each candidate's cost grows from being too close to sensors."""
+
+    def __init__(self, problem: Problem, candidates: Floats, placements: Floats) -> None:
+        self._centre, self._spacing = problem.whitening[0], problem.spacing
+        points = (candidates - self._centre) / self._spacing
+        self._terms = _CROWDED * np.vstack([2 * points.T, 1 - dot(points, points), -np.ones(len(points))])
+        self._buffer = np.empty((len(placements), len(candidates)))
+        self.factors = np.ones_like(self._buffer)
+        for sensors in problem.with_fixed(placements).swapaxes(0, 1):
+            self.factors += self.around(sensors)
+
+    def around(self, sensors: Floats) -> Floats:
+        """What one sensor of each start adds: 1 - (distance / spacing)² where that is positive, times _CROWDED."""
+        points = (sensors - self._centre) / self._spacing
+        np.matmul(np.column_stack([points, np.ones(len(points)), dot(points, points)]), self._terms, out=self._buffer)
+        return np.maximum(self._buffer, 0, out=self._buffer)
 
 
 def _best(problem: Problem, placements: list[Floats]) -> Floats:

@@ -34,6 +34,8 @@ def body_part(rig: StrPath, name: str) -> Part:
     """A person's link is the skin around the bone, without ends. Any other is a closed rod from joint to tip."""
     loaded = load_rig(rig) if rig else None
     body = loaded.body if loaded else Body(model="human")
+    if body.urdf and name not in [link.name for link in body.links]:
+        return urdf_part(body.urdf, name)
     tree = body.tree
     if name not in tree.names:
         raise BisnError(f"{rig or 'the human body'}: has no link '{name}'; {suggestion(name, tree.names)}")

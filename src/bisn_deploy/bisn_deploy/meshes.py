@@ -79,7 +79,7 @@ def _checked(data: bytes, suffix: str, path: Path) -> bytes:
         return data
     if suffix == ".ply" and b"format binary" in data[:1000]:
         return data
-    text = data.decode(detect_encoding(data[:4096]), "replace")
+    text = data.decode(*detect_encoding(data[:4096]))
     lines = [" ".join(words) for line in text.splitlines() if (words := line.split())]
     if suffix == ".stl" and not (lines and lines[-1].lower().startswith("endsolid")):
         raise BisnError(f"{path}: is cut short, or not STL")

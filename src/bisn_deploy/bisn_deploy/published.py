@@ -13,7 +13,7 @@ _NEIGHBOURS = 8
 _SHARPNESS = 100  # the paper's λ, of which it says only that it is above 3
 _BETA, _THRESHOLD = 0.5, 1e-4  # with k = 1
 _PAPER_SIZE = 16.6  # the forces have a unit of length, so the surface is taken to be as large as the paper's box
-_RESTARTS = 3
+_RESTARTS = 10
 _DRAWS = 20
 
 
