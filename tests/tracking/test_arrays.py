@@ -103,7 +103,7 @@ def test_a_sensor_that_disagrees_is_named_and_left_out(positions, fault):
     for culprit in (0, 4):
         recording, truth = swung(rig, 3)
         force = recording.values[:, culprit, ACCEL]
-        force[:] = force + (1.5, 0, 1) if fault == "bias" else force[:, [1, 0, 2]] * (1, -1, 1)
+        force[:] = force + np.array([1.5, 0, 1]) if fault == "bias" else force[:, [1, 0, 2]] * (1, -1, 1)
         estimates, faults = tracked(rig, recording)
         assert {subject for subject, kind in faults if kind == "disagrees"} == {f"s0{culprit}"}
         assert gravity_error_deg(estimates, truth, slice(200, None))[0] < 1.3 * limit_deg(

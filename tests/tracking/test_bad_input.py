@@ -12,6 +12,7 @@ from bisn_core.health import Level
 from bisn_core.poses import LinkStatus
 from bisn_core.recording import Recording, concatenate
 from bisn_core.units import ACCEL, GYRO, G
+from bisn_sim.motion import from_angles, smooth_step
 from bisn_sim.motions import generated_motion
 from bisn_sim.readings import Flaws, simulate
 from bisn_tracking.estimates import joined
@@ -135,6 +136,12 @@ def test_the_accelerometer_goes_on_when_the_gyroscope_is_gone():
     estimates, _ = tracked(IMU, recording)
     assert (estimates.status[430:] == LinkStatus.MEASURED).all()
     assert gravity_error_deg(estimates, truth, slice(430, None))[0] < 1
+
+
+def test_a_slow_tilt_is_not_taken_for_bias():
+    motion = from_angles(IMU.tree, lambda t: {"l0": [8 * np.sin(0.4 * (t - 5)) * smooth_step((t - 5) / 1.5)]})
+    recording, truth = simulate(IMU, motion, 30)
+    assert gravity_error_deg(tracked(IMU, recording)[0], truth)[0] < 0.4
 
 
 def test_gravity_removed_from_the_start_is_never_published():

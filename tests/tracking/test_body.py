@@ -88,12 +88,25 @@ def test_a_shin_whose_forward_is_wrong_is_found_out_in_a_few_steps(walk):
     assert joint_errors_deg(rig, estimates, truth, slice(1200, 2000)).max() < 10
 
 
-def test_a_limb_that_was_away_during_a_turn_joins_the_body_again(walk):
+@pytest.mark.parametrize("link", ["pelvis", "l_thigh"])
+def test_a_link_that_was_away_during_a_turn_joins_the_body_again(walk, link):
     rig, recording, truth = walk
     values = recording.values[:3000].copy()
-    values[1000:1500, 1] = np.nan
+    values[1000:1500, LEGS.index(link)] = np.nan
     estimates, _ = tracked(rig, replace(recording[:3000], values=values))
     assert joint_errors_deg(rig, estimates, truth, slice(2200, 3000)).max() < 3
+    assert rms_deg(turn_between(estimates.world_from_link[2200:], truth.world_from_link[2200:3000]))[0] < 15
+
+
+@pytest.mark.parametrize("gap_rows", [10, 50, 250])
+def test_a_wrong_gravity_is_not_published_after_a_gap_in_mid_stride(walk, gap_rows):
+    rig, recording, truth = walk
+    rows = np.flatnonzero((np.arange(2500) < 600) | (np.arange(2500) % 470 >= gap_rows))
+    estimates, _ = tracked(rig, replace(recording, time_ns=recording.time_ns[rows], values=recording.values[rows]))
+    errors = np.degrees(quaternions.angle_between(estimates.gravity[:, 0], truth.gravity[rows, 0]))
+    fresh = estimates.status[:, 0] == LinkStatus.MEASURED
+    assert errors[fresh].max() < 7
+    assert fresh.mean() > 0.65
 
 
 def test_reset_heading_puts_the_body_at_the_origin_facing_forward(walk):

@@ -34,14 +34,14 @@ def test_smoothing_is_more_accurate_than_live_tracking(rig):
 
 
 def test_a_long_walk_is_smoothed_in_windows_without_seams():
-    rig = person(["pelvis", "l_thigh", "l_shin"], rate_hz=50, calibration={"window_s": [0, 3]})
+    rig = person(["pelvis", "l_thigh", "l_shin"], rate_hz=30, calibration={"window_s": [0, 3]})
     recording, truth = simulate(rig, generated_motion(rig, "walking", 150), 150)
     read, blocks, problems = [], [], []
     recording.values[3000, 1] = np.nan
     for estimates in smooth(rig, (read.append(len(b)) or b for b in in_blocks([recording], 333)), problems=problems):
         blocks.append(estimates)
-        assert sum(read) - sum(map(len, blocks)) < 50 * MARGIN_S + 333
-    assert [len(block) for block in blocks] == [50 * WINDOW_S, 50 * WINDOW_S, 1500]
+        assert sum(read) - sum(map(len, blocks)) < 30 * MARGIN_S + 333
+    assert [len(block) for block in blocks] == [30 * WINDOW_S, 30 * WINDOW_S, 900]
     assert [problem.subject for problem in problems] == ["l_thigh"]
     smoothed, live = joined(blocks), tracked(rig, recording)[0]
     assert np.allclose(smoothed.world_from_link, joined(list(smooth(rig, [recording]))).world_from_link)
@@ -49,4 +49,10 @@ def test_a_long_walk_is_smoothed_in_windows_without_seams():
     assert gravity_error_deg(smoothed, truth)[0] < gravity_error_deg(live, truth)[0]
     assert np.degrees(np.abs(np.diff(errors[0]))).max() < 0.3
     assert rms_deg(errors[0]) < rms_deg(errors[1]) + 0.5
-    assert np.abs(np.diff(smoothed.position_m[:, 0], axis=0)).max() < 0.06
+    assert np.abs(np.diff(smoothed.position_m[:, 0], axis=0)).max() < 0.1
+
+
+def test_the_first_steps_do_not_tilt_the_standing_before_them():
+    rig = person(["pelvis"])
+    recording, truth = simulate(rig, generated_motion(rig, "walking", 6), 6)
+    assert gravity_error_deg(joined(list(smooth(rig, [recording]))), truth, slice(0, 250))[0] < 0.3

@@ -19,7 +19,8 @@ from bisn_core.units import G
 from bisn_tracking.calibration import Calibration
 from bisn_tracking.choice import Method
 from bisn_tracking.estimates import Estimates, joined
-from bisn_tracking.estimators.inertial import LONGEST_BRIDGE_S, ahead, rest_threshold_deg_s, turns
+from bisn_tracking.estimators.holes import LONGEST_BRIDGE_S
+from bisn_tracking.estimators.inertial import ahead, rest_threshold_deg_s, turns
 from bisn_tracking.estimators.pipeline import Pipeline
 from bisn_tracking.estimators.rotations import lengths, level_axes, matrices, tilted, turned
 from bisn_tracking.estimators.stamps import jumps_back
@@ -28,6 +29,7 @@ from bisn_tracking.tracker import Tracker
 
 WINDOW_S, MARGIN_S = 60.0, 15.0
 _START_S = 3.0  # either pass gains its full weight over this long
+_REST_S, _REST_RATE, _REST_FORCE = 1.0, 0.02, 0.08  # still for this long, within rad/s and m/s²
 _SHORTEST_RUN_S, _TAU_S = 2.0, 4.0  # for offline VQF; without lag, it can average for longer than the live one
 
 
@@ -155,13 +157,30 @@ def _level_offline(pipeline: Pipeline, pieces: list[Readings], orientation: Floa
         rate = np.concatenate([np.where(p.rate_clipped[:, link, None], np.nan, p.rate[:, link]) for p in pieces])
         force = np.nan_to_num(np.concatenate([piece.force[:, link] for piece in pieces]))
         good = np.flatnonzero(np.isfinite(rate[:, 0]))
-        for rows in np.split(good, np.flatnonzero(np.diff(clock_s[good]) > LONGEST_BRIDGE_S / 2) + 1):
+        for rows in np.split(
+            good, np.flatnonzero(np.diff(clock_s[good]) > max(LONGEST_BRIDGE_S / 3, 2.5 / rate_hz)) + 1
+        ):
             if len(rows) < max(_SHORTEST_RUN_S * rate_hz, 10) or not force[rows].any():
                 continue
             step_s = np.diff(clock_s[rows], prepend=clock_s[rows[0]])[:, None]
             period_s = float(step_s[1:].mean())
             even_rate = turns(rate[rows], rate[np.append(rows[0], rows[:-1])], step_s) / period_s
             params = {"tauAcc": _TAU_S, "restThGyr": rest_threshold_deg_s(pipeline.rate_variance[link])}
-            found = offlineVQF(even_rate, force[rows], None, period_s, params)["quat6D"]
-            up = matrices(ahead(found, rate[rows], -pipeline.inertial.lead_s))[:, 2]
+            found = offlineVQF(even_rate, force[rows], None, period_s, params)
+            up = matrices(ahead(found["quat6D"], rate[rows], -pipeline.inertial.lead_s))[:, 2]
+            up = _levelled_at_rest(up, force[rows], rate[rows] - found["bias"], period_s)
             orientation[rows, link] = tilted(orientation[rows, link], up)
+
+
+def _levelled_at_rest(up: Floats, force: Floats, rate: Floats, period_s: float) -> Floats:
+    """A filter without lag spreads a step's acceleration over the rest before it, where the force alone is right."""
+
+    def averaged(values: Floats, seconds: float) -> Floats:
+        half = max(round(seconds / period_s / 2), 1)
+        totals = np.pad(values, ((half + 1, half), (0, 0)), "reflect").cumsum(0)
+        return (totals[2 * half + 1 :] - totals[: -2 * half - 1]) / (2 * half + 1)
+
+    mean = averaged(force, _REST_S)
+    unrest = np.hstack([averaged(rate, 0.2) / _REST_RATE, (averaged(force, 0.2) - mean) / _REST_FORCE])
+    stillness = np.exp(-(averaged(unrest**2, _REST_S).sum(1, keepdims=True) ** 2))
+    return up + stillness * (mean / G - up)

@@ -44,7 +44,7 @@ class Compass:
         self._proven_s, self._candidate_s, self._refused_s, self._contrary_s = np.zeros((4, count))
         self._disturbed = np.zeros(count, bool)
         self._lag_sums = np.tile([0.0, 1.0], (count, 1))  # least squares for how far the magnetometer lags
-        self._angle, self._drift = np.zeros((2, count))
+        self._angle, self._drift, self._turn_variance = np.zeros((3, count))
         self._covariance = np.tile(np.diag([np.pi**2, _FIRST_DRIFT**2]), (count, 1, 1))
         self._locked = np.zeros(count, bool)  # the filter has a heading; until then it is the mean of `_gathered`
         self._gathered = np.zeros(count, complex)
@@ -58,6 +58,7 @@ class Compass:
         links = self.links
         rotation = world_from_link[:, links]
         field, rate = applied(rotation, field[:, links]), applied(rotation, np.nan_to_num(solution.rate[:, links]))
+        self._turn_variance += solution.turn_variance[:, links].sum(0)
         present = solution.fresh[:, links] & (lengths(field) > 0)
         field[~present] = np.nan
         sweep = quaternions.cross(rate, field)  # a magnetometer that lags by τ reads τ times this too much
@@ -114,6 +115,8 @@ class Compass:
         leverage = 1 / np.maximum(np.cos(self._usual[:, 1]), 0.05) ** 2  # a steep field says little of the heading
         variance = _FIELD_ERROR**2 + leverage * (self.tuning.distrust * anomaly + tilt_variance[-1])
         self._predict(span_s / 2, speed)
+        self._covariance[:, 0, 0] += self._turn_variance  # from holes that were bridged
+        self._turn_variance[:] = 0
         surprise, total = wrapped(seen - self._angle), self._covariance[:, 0, 0] + variance
 
         # A field that has turned while the gyroscope has not is disturbed too, unless it stays that way.

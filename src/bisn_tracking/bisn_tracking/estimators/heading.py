@@ -34,6 +34,7 @@ class Headings:
         self._carried = np.array([choice.method in (Method.HINGE, Method.FUSED) for choice in choices])
         self._measures_turns = np.array([bool(c.gyros) or c.method is Method.HINGE for c in choices])
         self._tilts = Hold(np.tile(quaternions.IDENTITY, (len(choices), 1)))
+        self._turn_variance = np.zeros(len(choices) + 1)  # since the last review, from bridged holes
         self._given = Hold(np.zeros(len(choices), bool))
         self._from_north = np.zeros(len(choices))  # what `recentre` has added to the compasses
         self._recentre = False
@@ -78,6 +79,7 @@ class Headings:
             relative[:, self._joints.links] = self._joints.update(readings.clock_s, axes, restarted)
             broken = solution.restarted | readings.rate_clipped
             self._backlog.add(readings.clock_s, axes, readings.force, solution.rate, broken, solution.resting)
+            self._turn_variance[:-1] += solution.turn_variance.sum(0)
         return relative @ ties.paths
 
     def _towards_north(
@@ -124,6 +126,8 @@ class Headings:
                 np.append(usable, True),
                 np.append(resting.all(0), True),
             )
+            self._joints.doubt(self._turn_variance)
+            self._turn_variance[:] = 0
             turns[self._joints.links] = self._joints.review(span, span_s)
         return turns
 

@@ -72,6 +72,10 @@ class JointHeadings:
         """The gyroscopes of these links have lost their bias, so their drift is another, and small."""
         self._forget((links[self.links] & links[self._ties]), _DRIFT, _SETTLED_DRIFT**2, 0.0)
 
+    def doubt(self, turn_variance: Floats) -> None:
+        """The links may have turned unseen."""
+        self._covariance[:, _ANGLE, _ANGLE] += turn_variance[self.links] + turn_variance[self._ties]
+
     def update(self, clock_s: Floats, axes: Complexes, restarted: Flags) -> Floats:
         """(rows, pairs): the heading to add to each link's, over that which is added to its tie's."""
         angles = self._ramp.at(clock_s)
@@ -86,6 +90,11 @@ class JointHeadings:
             own, other = restarted[row, self.links], restarted[row, self._ties]
             twisted = np.abs(wrapped(neutral - angles[row])) > 60 * _DEG
             seeded = first | (self._has_neutral & ((own != other) | (own & twisted)))
+            # A root that was away alone takes its heading from the links that went on, and not they from it.
+            for root in np.flatnonzero(own & ~seeded & (self._ties < 0)).tolist():
+                if (stayed := seeded & ~own & ~first & (self._ties == self.links[root])).any():
+                    missed = np.angle(np.exp(1j * (angles[row] - neutral))[stayed].sum())
+                    neutral[root], seeded[root] = angles[row, root] + missed, True
             self._forget(own | other, _ANGLE, _LOST_ANGLE**2)
             self._forget(first, _ANGLE, _FIRST_ANGLE**2)
             self._errors[seeded | own | other] = self._votes[seeded | own | other] = 0

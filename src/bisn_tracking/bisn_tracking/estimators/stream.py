@@ -53,6 +53,7 @@ class Solution:
         self.heading_variance = np.zeros(shape)
         self.fresh = np.zeros(shape, bool)
         self.restarted = np.zeros(shape, bool)  # the link may have turned unseen just before this row
+        self.turn_variance = np.zeros(shape)  # of the step to this row, if it bridged a hole
         self.resting = np.zeros(shape, bool)
         self.heading_known = np.zeros(shape, bool)
         self.field_disturbed = np.zeros(shape, bool)
@@ -66,8 +67,10 @@ class Hold:
 
     def __call__(self, values: NDArray[Any], good: Flags) -> NDArray[Any]:
         """One row more than `values`: [1:] is the newest good value at each row, and [:-1] the one before it."""
+        if not (count := np.count_nonzero(good)):
+            return self.last[None].repeat(len(values) + 1, 0)
         filled = np.concatenate([self.last[None], values])
-        if np.count_nonzero(good) < good.size:
+        if count < good.size:
             newest = np.maximum.accumulate(good * np.arange(1, len(filled))[:, None])
             filled[1:] = filled[newest, np.arange(good.shape[1])]
         self.last = filled[-1].copy()
