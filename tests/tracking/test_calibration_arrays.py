@@ -47,6 +47,11 @@ def board(folder, channels=("accel", "gyro"), corners=CORNERS):
     return load_rig(write_rig(folder, sensors, body={"links": [{"name": "board", "joint": {"type": "free"}}]}))
 
 
+def gravity_error_deg(rig, readings, truth):
+    at_joint = np.linalg.pinv(np.c_[np.ones(len(rig.sensors)), positions(rig)])[0] @ readings.values[..., :3]
+    return np.degrees(np.sqrt(np.mean(quaternions.angle_between(-at_joint, truth.gravity[:, 0]) ** 2)))
+
+
 def test_motion_gives_the_positions_and_what_the_sensors_do_not_share(tmp_path):
     rig, random = board(tmp_path), np.random.default_rng(1)
     errors_m, gains = random.normal(0, 0.005, (6, 3)), random.normal(0, 0.01, (6, 3, 3))
@@ -67,22 +72,17 @@ def test_a_pendulums_positions_are_found_from_its_pivot_without_a_gyroscope():
     recording, truth = simulate(true, shaken(true), 30)
     calibration, _ = calibrate(rig, recording)
 
-    def error_deg(rig, readings):
-        shares = np.linalg.pinv(np.c_[np.ones(8), positions(rig)])[0]
-        return np.degrees(
-            np.sqrt(np.mean(quaternions.angle_between(-shares @ readings.values[..., :3], truth.gravity[:, 0]) ** 2))
-        )
-
-    assert error_deg(rig, recording) > 1.2
-    assert error_deg(calibration.applied_to(rig), calibration.corrected(recording)) < 0.5
+    assert gravity_error_deg(rig, recording, truth) > 1.2
+    assert gravity_error_deg(calibration.applied_to(rig), calibration.corrected(recording), truth) < 0.5
 
 
 def test_a_correct_array_is_left_nearly_alone():
     rig = load_rig("pendulum")
-    recording = simulate(rig, shaken(rig), 20, Flaws(0, 0))[0]
+    recording, truth = simulate(rig, shaken(rig), 20, Flaws(0, 0))
     calibration, _ = calibrate(rig, recording)
     assert positions(calibration.applied_to(rig)) == pytest.approx(positions(rig), abs=0.002)
-    assert np.std((calibration.corrected(recording).values - recording.values)[..., :3]) < 0.02
+    after = gravity_error_deg(calibration.applied_to(rig), calibration.corrected(recording), truth)
+    assert after < 1.15 * gravity_error_deg(rig, recording, truth)
 
 
 def test_sensors_in_a_line_stay_in_it(tmp_path):

@@ -90,6 +90,15 @@ def test_standing_alone_gives_up_and_says_that_forward_is_open(tmp_path):
     ]
 
 
+def test_sensors_on_a_table_or_in_the_hand_do_not_spoil_the_mounts(tmp_path):
+    flat = load_rig(write_rig(tmp_path, ["pelvis"], rate_hz=20))
+    worn = flat.changed(sensors=[{"name": "pelvis", "link": "pelvis", "mount": {"up": "+x", "forward": "-z"}}])
+    turned_over = from_keyframes(flat.tree, [(0, {}), (3, {}), (5, {"pelvis": [0, 180]}), (8, {"pelvis": [0, 180]})])
+    for rig, seconds in ((worn, 3), (flat, 8)):
+        found = calibrate(rig, simulate(flat, turned_over, seconds)[0])[0].of("pelvis")
+        assert (found.gyro is not None, found.mount) == (True, None)
+
+
 def test_live_the_last_standing_counts_and_sitting_is_not_taken_for_it():
     rig = load_rig("seven_node")
     recording = simulate(rig, generated_motion(rig, "sitting", 21), 21)[0]  # it ends seated

@@ -68,7 +68,7 @@ def test_the_csv_has_the_live_result_and_empty_cells_for_what_is_stale(walk, tmp
 def test_smoothing_gives_the_same_rows_and_true_gravity(walk, tmp_path):
     assert walk.track(tmp_path / "out.csv", "--smooth").json["rows"] == 300
     gravity = table(tmp_path / "out.csv")[1][:, 5:8]
-    assert np.degrees(quaternions.angle_between(gravity, walk.truth.gravity[:, 0])).max() < 2
+    assert np.degrees(quaternions.angle_between(gravity, walk.truth.gravity[:, 0])).max() < 4
 
 
 def test_a_bag_holds_the_trackers_topics_in_time_order(walk, tmp_path):

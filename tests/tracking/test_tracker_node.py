@@ -1,13 +1,14 @@
 """The tracker as a real node in another process."""
 
-import subprocess
+import sys
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from bisn_core import load_rig, quaternions
+from bisn_core import BisnError, load_rig, quaternions
 from bisn_core.health import Level
 from bisn_core.messages import SampleBlock, read_poses, read_samples, samples_message, stamp_ns
 from bisn_core.recording import concatenate
@@ -16,12 +17,14 @@ from bisn_core.units import G
 from bisn_sim.motions import generated_motion
 from bisn_sim.readings import simulate
 from bisn_tracking import Tracker
-from support import write_rig
+from support import FIXTURES, write_rig
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 
 from bisn_interfaces.msg import Pose, Samples
 from geometry_msgs.msg import Vector3Stamped
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu, JointState, MagneticField
 from std_msgs.msg import String
@@ -31,6 +34,8 @@ from visualization_msgs.msg import MarkerArray
 
 from bisn_bringup.processes import NodeSpec
 from bisn_core.ros.node import LATCHED
+from bisn_tracking.ros.tracker import TrackerNode
+from bisn_tracking.ros4hri import ids_message
 
 EPOCH_NS = 1_700_000_000 * 10**9
 
@@ -191,8 +196,90 @@ def test_other_drivers_topics_are_tracked_though_one_never_comes(ros, tmp_path):
     assert says(ros, "/tracker: node", Level.OK)
 
 
-def test_a_broken_calibration_stops_the_node_with_one_message(ros, tmp_path):
-    (tmp_path / "rig.calibration.yaml").write_text("version: 7")
-    command = NodeSpec("bisn_tracking", "tracker", {"rig": str(write_rig(tmp_path, ["head"]))}).command("")
-    ran = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert (ran.returncode, "rig.calibration.yaml: is version 7" in ran.stderr) == (2, True)
+@pytest.fixture
+def in_process(ros, tmp_path):
+    """Makes trackers in this process, and gives `until`, which also spins them on the executor that Jazzy has."""
+    executor, nodes = SingleThreadedExecutor(context=ros.node.context), []
+
+    def make(name, sensors, **parameters):
+        parameters["rig"] = str(write_rig(tmp_path, sensors, name=name, rate_hz=50))
+        overrides = [Parameter(key, value=value) for key, value in parameters.items()]
+        nodes.append(TrackerNode(context=ros.node.context, parameter_overrides=overrides, namespace=name))
+        nodes[-1].start()
+        executor.add_node(nodes[-1])
+        return nodes[-1]
+
+    def until(condition):
+        return ros.until(lambda: [executor.spin_once(timeout_sec=0) for _ in range(10)] and condition())
+
+    yield make, until
+    executor.shutdown()
+    for node in nodes:
+        node.close()
+        node.destroy_node()
+
+
+def test_radio_sensors_and_a_drivers_topic_share_one_rig(ros, in_process):
+    make, until = in_process
+    rig = make("mixed", ["pelvis", {"name": "phone", "link": "chest", "imu_topic": "/phone"}], calibration="none").rig
+    standing = simulate(rig, generated_motion(rig, "standing", 60), 60)[0].for_sensors(("pelvis",))
+    poses, radio, phone = (
+        ros.collect(Pose, "/mixed/pose"),
+        ros.publisher(Samples, "/mixed/samples"),
+        ros.publisher(Imu, "/phone"),
+    )
+    starts, tilted = iter(range(10, len(standing), 10)), Imu()
+    tilted.linear_acceleration.y, tilted.linear_acceleration.z = 0.6 * G, 0.8 * G
+
+    def drive():
+        block = standing[(start := next(starts)) : start + 10]
+        for time_ns in block.time_ns.tolist():
+            tilted.header.stamp.sec, tilted.header.stamp.nanosec = divmod(time_ns + 3 * 10**6, 10**9)
+            phone.publish(tilted)
+        radio.publish(samples_message(SampleBlock(block, start)))
+        return start > 150 and poses and poses[-1].status[-16] == poses[-1].status[-14] == Pose.MEASURED
+
+    until(drive)
+    assert read_poses(poses[-1]).gravity[-1, [0, 2]] / G == pytest.approx(
+        np.array([[0, 0, -1], [0, -0.6, -0.8]]), abs=0.02
+    )
+    client = ros.node.create_client(Trigger, "/mixed/calibrate")
+    until(client.service_is_ready)
+    answer = client.call_async(Trigger.Request())
+    until(answer.done)
+    assert answer.result().message.endswith("Not saved."), answer.result().message
+
+
+def test_each_tracker_lists_all_bodies_that_are_tracked(ros, in_process, monkeypatch):
+    # hri_msgs is not on PyPI. Both ends take the bytes as they are, so any type can carry them.
+    monkeypatch.setitem(sys.modules, "hri_msgs.msg", SimpleNamespace(IdsList=String))
+    make, until = in_process
+    rig, _, _ = (make(name, ["pelvis"], ros4hri=True).rig for name in ("anna", "ben", "absent"))
+    standing, rows = simulate(rig, generated_motion(rig, "standing", 60), 60)[0], iter(range(3000))
+    lists = ros.collect(String, "/humans/bodies/tracked", raw=True)
+    radios = [ros.publisher(Samples, f"/{name}/samples") for name in ("anna", "ben")]
+
+    def all_list(ids):
+        return len(lists) > 6 and all(data[12:].startswith(ids_message(0, ids)[12:]) for data in lists[-6:])
+
+    def drive():
+        for radio in radios:
+            radio.publish(samples_message(SampleBlock(standing[(row := next(rows)) : row + 1], row)))
+        time.sleep(0.04)
+        return all_list(["anna", "ben"])
+
+    until(drive)
+    until(lambda: all_list([]))
+
+
+@pytest.mark.parametrize(
+    ("sensor", "parameters", "message"),
+    [
+        ({}, {"calibration": str(FIXTURES / "arm.urdf")}, r"arm\.urdf: expected lines"),
+        ({}, {"input_wait_s": -1.0}, "input_wait_s: must be"),
+        ({"imu_topic": "/wrong/head/imu/data"}, {}, "the tracker publishes it"),
+    ],
+)
+def test_a_wrong_set_up_is_refused_at_the_start(in_process, sensor, parameters, message):
+    with pytest.raises(BisnError, match=message):
+        in_process[0]("wrong", [{"name": "a", "link": "head", **sensor}], **parameters)

@@ -153,7 +153,9 @@ class Body(Section):
         known = [WORLD, *(link.name for link in (*placed, *self.links))]
         for i, link in enumerate(self.links):
             if link.parent not in known:
-                raise InvalidError(f"unknown parent '{link.parent}'; {suggestion(link.parent, known)}", "links", i)
+                raise InvalidError(
+                    f"unknown parent '{link.parent}'; {suggestion(link.parent, known)}", "links", i, "parent"
+                )
         waiting = list(self.links)
         while waiting:
             ready = {WORLD, *(link.name for link in placed)}

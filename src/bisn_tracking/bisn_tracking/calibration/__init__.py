@@ -7,7 +7,7 @@ from bisn_core.exports import on_first_use
 if TYPE_CHECKING:
     from bisn_tracking.calibration.stored import Calibration
 
-__all__ = ["PARTS", "Calibration"]
+__all__ = ["Calibration"]
 
 PARTS = ("accel", "gyro", "mag", "mounts", "array")
 

@@ -14,7 +14,7 @@ from bisn_core.units import ACCEL, CHANNELS
 from bisn_tracking.calibration import PARTS, channels, rigid
 from bisn_tracking.calibration.findings import Finding
 from bisn_tracking.calibration.mounts import mounts
-from bisn_tracking.calibration.signals import present, still_poses, still_together, unclipped
+from bisn_tracking.calibration.signals import present, still_poses, still_together, unclipped, was_turned_over
 from bisn_tracking.calibration.stored import Calibration, Correction
 from bisn_tracking.frames import UprightFrames
 
@@ -40,11 +40,11 @@ def calibrate(
     parts = only or PARTS
     if "gyro" in parts:
         work.run(channels.gyroscope_biases)
-    tumbled = "accel" in parts and work.run(channels.accelerometer_errors)
+    if "accel" in parts:
+        work.run(channels.accelerometer_errors)
     if "mag" in parts:
-        tumbled |= work.run(channels.iron)
-    # Sensors that were turned every way were in the hand, not on a standing body.
-    if "mounts" in parts and (only or standing_s or (_stands(rig) and not tumbled)):
+        work.run(channels.iron)
+    if "mounts" in parts and (only or standing_s or (_stands(rig) and not work.tumbled())):
         work.find_mounts(standing_s, ends_standing=ends_standing)
     if "array" in parts:
         work.run(rigid.askew_sensors)
@@ -70,15 +70,18 @@ class _Work:
         rig = UprightFrames(self.calibration.applied_to(self._rig)).rig
         return rig, self.calibration.corrected(self._recording).values
 
-    def run(self, step: Callable[[Rig, Floats], Iterable[Finding]]) -> bool:
-        """True if the step found something for every sensor that it looked at."""
-        findings = list(step(*self._now())) if len(self._recording) else []
-        for finding in findings:
+    def run(self, step: Callable[[Rig, Floats], Iterable[Finding]]) -> None:
+        for finding in step(*self._now()) if len(self._recording) else ():
             name, level = self._rig.sensors[finding.sensor].name, Level.WARN if finding.doubtful else Level.OK
             self.report.append(Health(name, level, finding.message, {"found": not finding.is_empty}))
             if not finding.is_empty:
                 self._keep(finding)
-        return bool(findings) and not any(finding.is_empty for finding in findings)
+
+    def tumbled(self) -> bool:
+        """Whether most sensors were turned upside down at their ease: in the hand, then, and not on a body."""
+        values = self.calibration.corrected(self._recording).values
+        heard = [i for i in range(values.shape[1]) if present(values[:, i, ACCEL]).any()]
+        return 2 * sum(was_turned_over(values[:, i], self._rig.rate_hz) for i in heard) > len(heard)
 
     def _keep(self, finding: Finding) -> None:
         sensor = self._rig.sensors[finding.sensor]

@@ -239,10 +239,14 @@ def _finding(rig: Rig, sensor: _Levelled, forward: float | None) -> Finding:
         change_deg = np.degrees(np.linalg.norm(quaternions.to_rotation_vector(change)))
         message = f"mount up {up}, forward {ahead}, turned by {change_deg:.0f}°"
         return Finding(sensor.index, message, mount=Mount.exactly(link_from_sensor))
-    kept = present_mount.knows_forward and sensor.tilt_rad < _NEAR
+    stated, near = "mount" in rig.sensors[sensor.index].model_fields_set, sensor.tilt_rad < _NEAR
     move = "walk, or squat and bow" if rig.body.model else "tip the body one way about its first joint"
+    if stated and not near and (present_mount.knows_forward or "up" in present_mount.model_fields_set):
+        # More likely it lay on a table than that it is worn another way now.
+        return Finding(
+            sensor.index, f"no mount: it stood with {up} up, unlike before; if it was worn, {move}", doubtful=True
+        )
+    kept = present_mount.knows_forward and near
     message = f"mount up {up}, forward {'as it was' if kept else 'unknown'}: {move} to find it"
-    stated = kept and "mount" in rig.sensors[sensor.index].model_fields_set
-    return Finding(
-        sensor.index, message, mount=Mount.exactly(link_from_sensor, knows_forward=kept), doubtful=not stated
-    )
+    mount = Mount.exactly(link_from_sensor, knows_forward=kept)
+    return Finding(sensor.index, message, mount=mount, doubtful=not (stated and kept))

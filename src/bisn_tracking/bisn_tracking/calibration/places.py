@@ -11,6 +11,8 @@ from bisn_tracking.calibration.stored import CALIBRATION_VERSION, Calibration
 
 NONE = "none"
 
+_log = logging.getLogger(__name__)
+
 
 def load_calibration(path: StrPath) -> Calibration:
     """Read a file that `bisn calibrate` or the `calibrate` service wrote."""
@@ -32,9 +34,16 @@ def saved_calibration(path: Path | None, rig: Rig) -> Calibration | None:
     """None if nothing was saved there yet."""
     if path is None or not os.path.lexists(path):
         if path and rig.calibration_file == str(path):
-            logging.getLogger(__name__).warning("%s, which the rig names, does not exist yet", path)
+            _log.warning("%s, which the rig names, does not exist yet", path)
         return None
+    return fitting_calibration(path, rig)
+
+
+def fitting_calibration(path: Path, rig: Rig) -> Calibration:
+    """Load one, and warn of what in it does not apply to the rig."""
     calibration = load_calibration(path)
     if not any(sensor.name in rig.sensor_names for sensor in calibration.sensors):
-        logging.getLogger(__name__).warning("%s has none of the rig's sensors", path)
+        _log.warning("%s has none of the rig's sensors", path)
+    if moved := [sensor.name for sensor in rig.sensors if not calibration.of(sensor.name).holds_on(sensor.link)]:
+        _log.warning("%s: mounts that were found on another link are not used: %s", path, ", ".join(moved))
     return calibration

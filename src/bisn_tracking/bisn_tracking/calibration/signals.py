@@ -76,6 +76,13 @@ def bridged(vectors: Floats) -> Floats:
     return np.stack([np.interp(np.arange(len(vectors)), known, axis) for axis in vectors[known].T], 1)
 
 
+def was_turned_over(values: Floats, rate_hz: float) -> bool:
+    """Whether one sensor's (rows, 9) readings show gravity, second by second, from nearly opposite sides."""
+    force = gaussian_filter1d(bridged(values[:, ACCEL]), 0.3 * rate_hz, 0)
+    force = force[:: max(round(rate_hz / 2), len(force) // 1000 + 1)]
+    return bool((force @ force.T).min() < -0.8 * G**2)
+
+
 def has_gyroscope(values: Floats) -> bool:
     return bool(present(values[:, GYRO]).mean() > 0.5)
 

@@ -4,6 +4,7 @@ import argparse
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,13 +34,15 @@ def run(arguments: argparse.Namespace) -> Result:
     from bisn_core.files import refuse_overwriting
     from bisn_core.rig import rig_path
     from bisn_tracking import exports
-    from bisn_tracking.calibration.places import calibration_path, load_calibration, saved_calibration
+    from bisn_tracking.calibration.places import calibration_path, fitting_calibration, saved_calibration
     from bisn_tracking.calibration.report import grouped
     from bisn_tracking.transforms import STALE
 
     rig = load_rig(arguments.rig)
     source = calibration_path(arguments.rig, rig, arguments.calibration)
-    calibration = load_calibration(source) if source and arguments.calibration else saved_calibration(source, rig)
+    calibration = (
+        fitting_calibration(source, rig) if source and arguments.calibration else saved_calibration(source, rig)
+    )
     calibrated = calibration.applied_to(rig) if calibration else rig
     writers = {arguments.output: exports.writer(arguments.output, calibrated)}
     picture = None if arguments.plot is None else arguments.plot or str(Path(arguments.output).with_suffix(".png"))
@@ -64,7 +67,7 @@ def run(arguments: argparse.Namespace) -> Result:
                 stale_rows[link] += count
         if not rows:
             raise BisnError(f"{arguments.recording}: has no samples")
-        warnings = grouped(problems)
+        warnings = grouped([replace(item, message=_with_times(item)) for item in problems])
         if all(stale_rows[sensor.link] == rows for sensor in rig.sensors):
             raise BisnError(f"{arguments.recording}: no link could be tracked: {'; '.join(warnings[:3])}")
 
@@ -79,6 +82,10 @@ def run(arguments: argparse.Namespace) -> Result:
     return Result(text, {**data, "stale_rows": stale_rows, "warnings": warnings})
 
 
+def _with_times(problem: "Health") -> str:
+    return f"{problem.message} ({', '.join(map(str, problem.values.values()))})" if problem.values else problem.message
+
+
 def _tracked(
     rig: "Rig",
     blocks: Iterator["Recording"],
@@ -88,17 +95,13 @@ def _tracked(
     smoothed: bool,
 ) -> Iterator["Estimates"]:
     """At the end, `problems` holds what was wrong with the recording."""
-    from bisn_tracking.tracker import Tracker
-
-    tracker = Tracker(rig, calibration)
     if smoothed:
         from bisn_tracking.smoothing import smooth
 
-        def watched(block: "Recording") -> "Recording":
-            tracker.update(block)
-            return block
-
-        yield from smooth(rig, map(watched, blocks), calibration)
+        yield from smooth(rig, blocks, calibration, problems)
     else:
+        from bisn_tracking.tracker import Tracker
+
+        tracker = Tracker(rig, calibration)
         yield from map(tracker.update, blocks)
-    problems += [item for item in tracker.health() if item.level]
+        problems += tracker.problems()

@@ -58,7 +58,8 @@ def _drawn(rig: Rig, seconds: Floats, angles: Floats, owners: np.ndarray, gravit
     figure = Figure(figsize=(12, height))
     figure.subplots_adjust(0.075, 0.5 / height, 0.99, 1 - 0.4 / height, 0.09, 0.12)
     axes = figure.subplots(len(links), 2, sharex=True, squeeze=False)
-    angles[1:][np.abs(np.diff(angles, axis=0)) > 180] = np.nan  # no line across a wrap at ±180°
+    for turn in angles.T:  # no line across a wrap at ±180°
+        turn[np.isfinite(turn)] = np.unwrap(turn[np.isfinite(turn)], period=360)
     for (left, right), link in zip(axes, links, strict=True):
         turns = angles[:, owners == link].T
         names, axes_turned = (["hinge"], [2]) if len(turns) == 1 else (list(kinematics.BALL_AXES), [1, 0, 2])
