@@ -77,7 +77,14 @@ def real_array():
             false_rate = rms(centripetal_terms(force[still], rate[still], layout)[0])
             worst = f"{slopes[np.abs(slopes - 1).argmax()]:.3f}"
             rotations.append([name, case, f"{correlation:.4f}", worst, rms(fitted - measured), false_rate])
-    header = ["Run", "Calibration, from the other run", "Still", "Still, 4 s means", "Turning", "Turning, 4 s means"]
+    header = [
+        "Run",
+        "Calibration, from the other run",
+        "Still",
+        "Still, means of 250 rows",
+        "Turning",
+        "Turning, means of 250 rows",
+    ]
     print_table(
         "Real array: error of predicting one accelerometer from the other seven (m/s², RMS)", header, predictions
     )

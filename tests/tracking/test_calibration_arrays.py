@@ -99,3 +99,12 @@ def test_a_chip_on_the_back_of_the_board_is_noticed(tmp_path):
     found = calibrate(rig, simulate(true, shaken(true), 8)[0])[0].applied_to(rig)
     for sensor, known in zip(found.sensors, true.sensors, strict=True):
         assert abs(sensor.mount.link_from_sensor @ known.mount.link_from_sensor) > np.cos(np.radians(0.5))
+
+
+def test_two_sensors_that_changed_places_are_reported_and_not_absorbed():
+    rig = load_rig("pendulum")
+    true = moved(rig, positions(rig)[[4, 1, 2, 3, 0, 5, 6, 7]] - positions(rig))
+    calibration, report = calibrate(rig, simulate(true, shaken(true), 8)[0], only=["array"])
+    (finding,) = report
+    assert calibration.sensors == ()
+    assert "check their mounts and positions" in finding.message

@@ -237,7 +237,8 @@ def test_radio_sensors_and_a_drivers_topic_share_one_rig(ros, in_process):
             tilted.header.stamp.sec, tilted.header.stamp.nanosec = divmod(time_ns + 3 * 10**6, 10**9)
             phone.publish(tilted)
         radio.publish(samples_message(SampleBlock(block, start)))
-        return start > 150 and poses and poses[-1].status[-16] == poses[-1].status[-14] == Pose.MEASURED
+        until(lambda: poses and poses[-1].stamps_ns[-1] >= block.time_ns[-2])
+        return start > 150 and (read_poses(poses[-1]).status[-1, [0, 2]] == Pose.MEASURED).all()
 
     until(drive)
     assert read_poses(poses[-1]).gravity[-1, [0, 2]] / G == pytest.approx(

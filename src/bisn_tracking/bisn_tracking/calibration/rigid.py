@@ -93,8 +93,9 @@ def _array(rig: Rig, sensors: list[int], values: Floats) -> Iterator[Finding]:
     noise = float(np.mean([rig.sensors[i].accel_noise_m_s2 for i in sensors]))
     shown = _shown_directions(nominal_m, force, noise)
     model = _fitted(_Layout(nominal_m, shown, has_rate=rate is not None), force, rate, poses, noise)
-    if np.abs(model.gains - np.eye(3)).max() > 0.25 or np.abs(model.biases).max() > 0.3 * G:
-        yield Finding(sensors[0], "no array correction: the sensors disagree; check their mounts", doubtful=True)
+    if not _is_plausible(model, nominal_m):
+        problem = "no array correction: the sensors of its link disagree; check their mounts and positions"
+        yield Finding(sensors[0], problem, doubtful=True)
         return
     matrices, positions_m = np.linalg.inv(model.gains), model.positions_m
     link = rig.tree.links[rig.tree.names.index(rig.sensors[sensors[0]].link)]
@@ -148,6 +149,15 @@ class _Model:
     biases: Floats  # (sensors, 3)
     positions_m: Floats
     rate_gain: float  # of ω², since the gyroscopes' common scale is uncertain too
+
+
+def _is_plausible(model: _Model, nominal_m: Floats) -> bool:
+    """Errors beyond those of a chip and a ruler are a mistake in the rig, which a calibration must not hide."""
+    return bool(
+        np.abs(model.gains - np.eye(3)).max() < 0.25
+        and np.abs(model.biases).max() < 0.3 * G
+        and np.abs(model.positions_m - nominal_m).max() < 0.005 + 0.15 * np.ptp(nominal_m, axis=0).max()
+    )
 
 
 class _Layout:
