@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from bisn_compression.decoder import Decoder, PayloadReader
+from bisn_compression.decoder import Decoder
 from bisn_compression.encoder import Encoder
 from bisn_compression.network import IdealNetwork
+from bisn_compression.reading import PayloadReader
 from bisn_compression.schemes import load_coder
 from bisn_core import BisnError, payloads
 from bisn_core.health import Level
@@ -75,7 +76,9 @@ def test_a_bounded_error_is_never_exceeded(bound, seed):
         if sent.new_model:
             reader.use(sent.new_model)
         for sensor, payload in sent.payloads.items():
-            assert np.abs(reader.live(sensor, block, payload)[0].astype(int) - parts[sensor]).max() <= bound
+            reader.take(sensor, block, payload)
+        for sensor, got in reader.finish().items():
+            assert np.abs(got.astype(int) - parts[sensor]).max() <= bound
 
 
 def test_white_noise_takes_little_more_than_its_entropy():

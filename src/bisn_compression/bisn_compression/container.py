@@ -10,8 +10,8 @@ from pydantic import Field, ValidationError
 
 from bisn_compression import stamps
 from bisn_compression.bits import BitReader, BitWriter
-from bisn_compression.decoder import PayloadReader
 from bisn_compression.network import CodedBlock
+from bisn_compression.reading import PayloadReader
 from bisn_compression.schemes import load_coder
 from bisn_core import payloads
 from bisn_core.arrays import Ints
@@ -150,12 +150,13 @@ class FileReader:
         counts, at = [np.empty((rows, width), np.int32) for width in channels], bits.bytes_read
         longest = payloads.max_bytes(header.rows, max(channels))
         for start in range(0, rows, header.rows):
+            block = (rows_before + start) // header.rows
             for sensor in reader.order:
-                block = (rows_before + start) // header.rows
-                decoded, size = reader.live(sensor, block, body[at : at + longest], whole=False)
+                at += reader.take(sensor, block, body[at : at + longest], whole=False)
+            for sensor, decoded in reader.finish().items():
                 if len(decoded) != min(header.rows, rows - start):
                     raise BisnError("a packet has the wrong number of samples")
-                counts[sensor][start : start + header.rows], at = decoded, at + size
+                counts[sensor][start : start + header.rows] = decoded
         if at != len(body):
             raise BisnError("a chunk is longer than its packets")
         return time_ns, np.hstack(counts)

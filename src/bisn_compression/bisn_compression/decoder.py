@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from bisn_compression.packets import Coder, Follower, UndecodableError, read_plain
-from bisn_compression.schemes import built_in_coder, load_coders
+from bisn_compression.packets import UndecodableError
+from bisn_compression.reading import PayloadReader
 from bisn_core import payloads
 from bisn_core.arrays import Ints
 from bisn_core.errors import BisnError
@@ -15,47 +14,8 @@ from bisn_core.health import Health, Level
 from bisn_core.messages import SampleBlock
 from bisn_core.recording import Recording
 from bisn_core.rig import Rig
-from bisn_core.rounds import ModelUpdate, Packet, Round
+from bisn_core.rounds import ModelUpdate, Round
 from bisn_core.units import MISSING_COUNT
-
-
-class PayloadReader:
-    """Reads a network's payloads, each node's after those of its sources."""
-
-    def __init__(self, channels: Sequence[int], rows: int, key_interval: int) -> None:
-        self._channels, self._rows, self._key_interval = channels, rows, key_interval
-        self._built_in = [built_in_coder(width, rows) for width in channels]
-        self._follower = Follower(key_interval)
-        self._coders: Sequence[Coder[Any] | None] = self._built_in
-        self.order: Sequence[int] = range(len(channels))
-
-    def use(self, model: ModelUpdate | None) -> None:
-        """None is the built-in model."""
-        self._coders = load_coders(model, self._channels, self._rows) if model else self._built_in
-        self.order = model.order if model else range(len(self._channels))
-
-    def use_unknown(self) -> None:
-        self._coders = [None] * len(self._channels)
-
-    def live(self, sensor: int, block: int, data: bytes, *, whole: bool = True) -> tuple[Ints, int]:
-        """The counts of the payload that `data` starts with, and its size. With `whole`, it must fill `data`."""
-        return self._read(self._follower, self._coders[sensor], sensor, block, data, whole)
-
-    def late(self, sensor: int, data: bytes) -> Ints:
-        return self._read(Follower(1), None, sensor, 0, data, True)[0]
-
-    def _read(
-        self, follower: Follower, coder: Coder[Any] | None, sensor: int, block: int, data: bytes, whole: bool
-    ) -> tuple[Ints, int]:
-        if not data:
-            raise BisnError("an empty packet")
-        if data[0] != payloads.PLAIN:
-            state, size = follower.follow(sensor, block, data, coder, self._built_in[sensor], whole=whole)
-            return state.counts, size
-        counts, size = read_plain(data, self._channels[sensor])
-        if whole and size < len(data):
-            raise BisnError("a plain packet does not fit its sensor's channels")
-        return counts, size
 
 
 class Decoder:
@@ -66,7 +26,8 @@ class Decoder:
         self._channels = [len(sensor.columns) for sensor in rig.sensors]
         self._columns = np.array([9 * i + column for i, sensor in enumerate(rig.sensors) for column in sensor.columns])
         self._scales = np.concatenate([sensor.si_per_count[sensor.columns] for sensor in rig.sensors])
-        self._reader = self._new_reader()
+        self._reader, self._late_reader = self._new_reader(), self._new_reader()
+        self._late_reader.use_unknown()
         self._last: tuple[int, int] | None = None  # session and block
         self._model_id: int | None = 0  # that the reader uses; None if it has not come
         self.model: ModelUpdate | None = None  # that the nodes use, where it is not the built-in one
@@ -92,19 +53,17 @@ class Decoder:
         if round_.model_id != self._model_id:
             self._switch(round_)
 
-        nodes = len(self._channels)
-        live = {packet.sensor: packet for packet in round_.packets if packet.block == round_.block}
-        self.counts = [None] * nodes
-        for sensor in self._reader.order:
-            if packet := live.pop(sensor, None):
-                self.counts[sensor] = self._read(packet, late=False)
-        blocks = {round_.block: self.counts}
+        by_block: dict[int, dict[int, bytes]] = {round_.block: {}}
         for packet in round_.packets:
-            if packet.sensor >= nodes or packet.block > round_.block:
+            if packet.sensor < len(self._channels) and packet.block <= round_.block:
+                by_block.setdefault(packet.block, {})[packet.sensor] = packet.payload
+            else:
                 self._refuse("damaged", "a packet is for a sensor that the rig lacks, or from the future")
-            elif packet.block < round_.block:
-                blocks.setdefault(packet.block, [None] * nodes)[packet.sensor] = self._read(packet, late=True)
-        return [made for block, counts in blocks.items() if (made := self._samples(round_, block, counts))]
+        self.payloads = by_block.pop(round_.block)
+        self.counts = self._read(self._reader, round_.block, self.payloads, "packets")
+        # As block 0, a late packet can lean on no block before it.
+        late = [(block, self._read(self._late_reader, 0, sent, "late")) for block, sent in sorted(by_block.items())]
+        return [made for block in [(round_.block, self.counts), *late] if (made := self._samples(round_, *block))]
 
     def health(self) -> list[Health]:
         """Since the last call."""
@@ -132,22 +91,21 @@ class Decoder:
             except BisnError as error:
                 self._refuse("damaged", str(error))
 
-    def _read(self, packet: Packet, *, late: bool) -> Ints | None:
-        try:
-            if late:
-                counts = self._reader.late(packet.sensor, packet.payload)
-            else:
-                counts, _ = self._reader.live(packet.sensor, packet.block, packet.payload)
-                self.payloads[packet.sensor] = packet.payload
-        except BisnError as error:
-            kind = "undecodable" if isinstance(error, UndecodableError) else "damaged"
-            self._refuse(kind, f"{self._rig.sensor_names[packet.sensor]}: {error}")
-            return None
-        totals = self._totals
-        totals["late" if late else "packets"] += 1
-        totals["bytes"] += len(packet.payload)
-        totals["values"] += counts.size
-        return counts
+    def _read(self, reader: PayloadReader, block: int, sent: dict[int, bytes], kind: str) -> list[Ints | None]:
+        """Each sensor's counts. Takes the payloads that it cannot read out of `sent`."""
+        for sensor in reader.order:
+            try:
+                if sensor in sent:
+                    reader.take(sensor, block, sent[sensor])
+            except BisnError as error:
+                del sent[sensor]
+                why = "undecodable" if isinstance(error, UndecodableError) else "damaged"
+                self._refuse(why, f"{self._rig.sensor_names[sensor]}: {error}")
+        counts = reader.finish()
+        self._totals[kind] += len(sent)
+        self._totals["bytes"] += sum(map(len, sent.values()))
+        self._totals["values"] += sum(part.size for part in counts.values())
+        return [counts.get(sensor) for sensor in range(len(self._channels))]
 
     def _refuse(self, kind: str, message: str) -> None:
         self._totals[kind] += 1

@@ -49,9 +49,9 @@ Entry = tuple[int, int, int, int]  # a symbol's start, size, change of own level
 
 
 @cache
-def by_scale(profile: Profile) -> list[tuple[tuple[int, ...], list[Entry], int]]:
+def by_scale(calm: bool) -> list[tuple[tuple[int, ...], list[Entry], int]]:
     """For each scale, ready for the coder's inner loop: the symbols' ends, their entries, and the raw bits."""
-    ready = []
+    profile, ready = CALM if calm else MOVING, []
     for index in range(TABLES):
         starts, scores = table(index, profile.freedom)
         entries = [

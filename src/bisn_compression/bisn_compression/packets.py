@@ -14,7 +14,7 @@ Block = TypeVar("Block")
 
 
 class Reader(Protocol[Block]):
-    """A `Block` is a scheme's record of one coded block. A full decoder's has the block's `counts`."""
+    """A `Block` is a scheme's record of one coded block."""
 
     channels: int
     sources: tuple[int, ...]
@@ -50,11 +50,14 @@ class Header(NamedTuple):
         return bytes([(payloads.KEY if self.key else payloads.CONTINUED) + self.used])
 
 
+_AS_PLANNED = [[Header(key, (1 << sources) - 1) for sources in range(4)] for key in (False, True)]
+
+
 def read_header(payload: bytes, *, key_due: bool, sources: int) -> tuple[Header, int]:
     """The header of a payload that is not plain, and its size."""
     first = payload[0]
     if first < payloads.KEY:
-        return Header(key_due, (1 << sources) - 1), 0
+        return _AS_PLANNED[key_due][sources], 0
     if first >= payloads.NEWER:
         raise BisnError("a packet is from a newer version of BISN")
     if first >= payloads.BUILT_IN_KEY:
@@ -106,7 +109,7 @@ class Follower:
         built_in: Reader[Any],
         *,
         whole: bool = True,
-    ) -> tuple[Any, int]:
+    ) -> tuple[Header, Any, int]:
         """Read a live payload that is not plain. With `whole`, it must fill `data`. No `reader`: model unknown."""
         if reader is None and not payloads.lacks_model(data):
             raise UndecodableError("its model is not known yet")
@@ -117,11 +120,13 @@ class Follower:
         number, before, _ = self._last.get(sensor, (None, None, True))
         if not header.key and not (number == block - 1 and reader.continues(before)):
             raise UndecodableError("the block before it is not at hand")
-        heard = [self.source(source, block) if header.used >> i & 1 else None for i, source in enumerate(sources)]
-        if len(heard) - heard.count(None) < header.used.bit_count():
-            raise UndecodableError("a packet that it leans on is not at hand")
+        heard: list[Any] = []
+        for i, source in enumerate(sources):
+            heard.append(self.source(source, block) if header.used >> i & 1 else None)
+            if header.used >> i & 1 and heard[-1] is None:
+                raise UndecodableError("a packet that it leans on is not at hand")
         state, size = reader.read(data[start:], None if header.key else before, heard)
         if start + size > len(data) or (whole and start + size < len(data)):
             raise BisnError("not a coded block")
         self._last[sensor] = block, state, header.built_in
-        return state, start + size
+        return header, state, start + size

@@ -58,11 +58,13 @@ class RangeReader:
 
     def flag(self, chance: int) -> bool:
         split = (self.span >> 8) * chance
-        if self.code < split:
-            self._narrow(0, split)
-            return True
-        self._narrow(split, self.span - split)
-        return False
+        if value := self.code < split:
+            self.span = split
+        else:
+            self.code, self.span = self.code - split, self.span - split
+        if self.span < LEAST_SPAN:
+            self._narrow(0, self.span)
+        return value
 
     def take(self, width: int) -> int:
         part = self.span >> width

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from bisn_compression.bits import folded, unfolded
-from bisn_compression.distributions import CALM, ESCAPE, LEVEL_BITS, MOVING, SCALES, TOP_LEVEL, TOTAL_BITS, by_scale
+from bisn_compression.distributions import ESCAPE, LEVEL_BITS, SCALES, TOP_LEVEL, TOTAL_BITS, by_scale
 from bisn_compression.rangecoder import LEAST_SPAN, RangeReader, RangeWriter
 from bisn_core.arrays import Floats, Ints
 from bisn_core.errors import BisnError
@@ -37,7 +37,7 @@ class Coded:
     has_missing: bool = False
     has_clipped: bool = False
 
-    # What a node that overhears or decodes the block knows beyond that.
+    # What only the node that wrote the block knows.
     counts: Ints | None = None
     last: list[int] = field(default_factory=list)
     history: Ints | None = None
@@ -149,7 +149,7 @@ def _read_key(source: RangeReader, coded: Coded) -> None:
 
 
 def _write_cells(out: RangeWriter, coded: Coded) -> None:
-    tables, levels, common = by_scale(CALM if coded.calm else MOVING), list(coded.levels), 0
+    tables, levels, common = by_scale(coded.calm), list(coded.levels), 0
     low, span, shifted = out.low, out.span, out.shifted
     for row in coded.cells[bool(coded.first_row) :]:
         for channel, cell in enumerate(row):
@@ -181,7 +181,7 @@ def _write_cells(out: RangeWriter, coded: Coded) -> None:
 
 
 def _read_cells(source: RangeReader, coded: Coded) -> None:
-    tables, levels, common = by_scale(CALM if coded.calm else MOVING), list(coded.levels), 0
+    tables, levels, common = by_scale(coded.calm), list(coded.levels), 0
     data, code, span, position = source.data, source.code, source.span, source.at
     for row in coded.cells[bool(coded.first_row) :]:
         for channel, mark in enumerate(row):

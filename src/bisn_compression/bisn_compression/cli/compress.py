@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> Result:
         problem = error.errors()[0]
         flag = "".join(f"--{str(key).replace('_', '-')}: " for key in problem["loc"])
         raise BisnError(flag + problem["msg"].removeprefix("Value error, ")) from None
-    rig = rig.model_copy(update={"compression": settings})
+    rig = rig.changed(compression=settings)
 
     done = compress(arguments.recording, rig, arguments.output or os.devnull, gamma=arguments.gamma)
 
