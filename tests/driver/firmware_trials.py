@@ -1,0 +1,90 @@
+"""The C nodes beside the Python ones. test_firmware.py runs this as a process, with the sanitizers loaded."""
+
+import random
+import sys
+from binascii import crc_hqx
+from pathlib import Path
+
+import numpy as np
+from support.radio import Trial, radio_rig, trained_model, wandering
+
+from bisn_core import load_rig, protocol, read_recording
+from bisn_core.recording import to_counts
+from bisn_core.units import MISSING_COUNT
+from bisn_sim.faults import Fault
+from bisn_sim.firmware import firmware_nodes
+from bisn_sim.node import SINK, PythonNode
+
+
+def compare(nodes, rig, counts, **network):
+    model, runs = trained_model(rig, counts), []
+    for make_node in nodes, PythonNode:
+        trial = Trial(rig, counts, make_node=make_node, **network).run(1)
+        trial.sink.offer_model(model)
+        trial.run(2).sink.set_asleep({0})
+        trial.run(0.8).sink.set_asleep(set())
+        trial.run()
+        assert trial.got.sum() > 0.7 * trial.sent.sum()
+        assert trial.rounds[-1].model_id == model.id
+        runs.append(([round_.packets for round_ in trial.rounds], trial.network.bytes_on_air))
+    assert runs[0] == runs[1]
+
+
+def generated(nodes):
+    rig = radio_rig(3)
+    counts = wandering(rig, 6.03, step=300)
+    counts[100:125, 1], counts[200:260:7, 2, 4], counts[300:330, :, :3] = MISSING_COUNT, MISSING_COUNT, 32767
+    compare(nodes, rig, counts, loss=0.1, faults=[Fault("reboot", 4.2, 0.3, 1)])
+    rig = radio_rig(2, 40, ["accel", "gyro", "mag"], framing="tinyos", access="polling", samples_per_packet=5)
+    compare(nodes, rig, wandering(rig, 6, step=2000), loss=0.1)
+
+
+def real(nodes, folder):
+    rig = load_rig(Path(folder, "rig.yaml"))
+    recording = read_recording(Path(folder, "walking_03_00.csv"), rig)[:400]
+    compare(nodes, rig, to_counts(recording.values, rig), loss=0.05)
+
+
+def clocks(nodes):
+    """Each node's 32-bit clock wraps during the run."""
+    rig = radio_rig(3, 1, ["accel"])
+    trial = Trial(rig, wandering(rig, 100), make_node=nodes, clock_ppm=100)
+    for i, station in enumerate(trial.network.air.stations):
+        station.zero_s = 20 * (i + 1) - 2**32 / 1e6
+    assert trial.run().live_share == 1
+    errors_s = trial.network.air.sampling_errors_s(trial.bench.now_s, trial.rounds[0].time_ns / 1e9)
+    assert np.ptp(errors_s) < 1e-4
+
+
+def fuzzed(nodes):
+    """Frames of a real run with bytes changed, and sealed again so that they get past the CRC."""
+    rig, chance, heard = radio_rig(2), random.Random(0), []
+    counts = wandering(rig, 3, step=3000)
+
+    class Listener(PythonNode):
+        def receive(self, source, frame, rssi_dbm, now_us):
+            heard.append((source, frame))
+            super().receive(source, frame, rssi_dbm, now_us)
+
+    trial = Trial(rig, counts, make_node=Listener, loss=0.1)
+    trial.sink.offer_model(trained_model(rig, counts))
+    trial.run()
+    sent = 0
+    for attempt in range(60):
+        node, now_us = nodes(rig, attempt % 2, lambda _, sample, rows: counts[sample % 300, :1, :6]), 0
+        for source, frame in heard:
+            data, now_us = bytearray(frame), now_us + 12_000
+            if chance.random() < 0.1:
+                data[chance.randrange(len(data))] = chance.choice([0, 255, chance.randrange(256)])
+                data = data[: chance.choice([len(data), chance.randint(1, len(data))])]
+                if source == SINK and data[0] in (protocol.Kind.CALL, protocol.Kind.TABLE):
+                    data[-2:] = crc_hqx(data[:-2], 0xFFFF).to_bytes(2)
+            node.receive(source, bytes(data), -50, now_us)
+            while (due_us := node.due_us) is not None and due_us < now_us + 12_000:
+                sent += node.send(max(due_us, now_us)) is not None
+    assert sent > 500
+
+
+if __name__ == "__main__":
+    library, name, *arguments = sys.argv[1:]
+    globals()[name](firmware_nodes(library), *arguments)
