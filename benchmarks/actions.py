@@ -79,15 +79,16 @@ def lifetimes():
         planned_h, planning_s, lived_s = scheduler.lifetime_s / 3600, time.process_time() - start, 0
         charge_s, demands = dict.fromkeys(graphs.nodes, 68 * 3600.0), graphs.demands()
         while True:
-            awake = [node for node in graphs.nodes if node not in scheduler.asleep and charge_s[node] > 0]
-            if not demands[:, np.isin(graphs.nodes, awake)].any(1).all() and not scheduler.lifetime_s:
+            awake = [node for node in graphs.nodes if node not in scheduler.asleep and charge_s[node] > 0.01]
+            if not demands[:, np.isin(graphs.nodes, awake)].any(1).all():
                 break
-            lived_s += 60 * demands[:, np.isin(graphs.nodes, awake)].any(1).all()
-            charge_s |= {node: charge_s[node] - 60 for node in awake}
-            scheduler.advance(60, awake)
+            step_s = min(scheduler.shift_left_s or np.inf, *(charge_s[node] + 1e-3 for node in awake))
+            charge_s |= {node: charge_s[node] - step_s for node in awake}
+            scheduler.advance(step_s, awake)
+            lived_s += step_s
         rows.append((nodes, 68, f"{planned_h:.1f}", f"{lived_s / 3600:.1f}", planning_s))
     header = ["Nodes", "One fixed cover (h)", "Programme (h)", "Simulated network (h)", "Planning (s)"]
-    print_table("Lifetime of random networks, in steps of a minute", header, rows)
+    print_table("Lifetime of random networks", header, rows)
 
 
 def main() -> None:

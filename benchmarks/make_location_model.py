@@ -16,7 +16,7 @@ from bisn_core.regions import REGIONS, region_of
 from common import exported
 from gaits import demo_walk, simulated_walk, varied_real_walk
 
-SIMULATED, FULL_BODY, OPENSENSE, DEMO = 220, 110, 70, 25  # walks of five seconds
+SIMULATED, FULL_BODY, OPENSENSE, DEMO = 220, 110, 70, 70  # walks of five seconds
 OPENSENSE_REGIONS = {"torso": "chest", "pelvis": "waist", "femur": "thigh", "tibia": "shin", "calcn": "foot"}
 
 

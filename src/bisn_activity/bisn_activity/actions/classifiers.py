@@ -23,9 +23,9 @@ class Classifier:
     def __init__(self, examples: Sequence[Floats], labels: Ints) -> None:
         self.examples, self.labels, self.classes = examples, labels, int(labels.max()) + 1
 
-    def distances(self, features: Mapping[int, Floats]) -> Floats:
-        """(the given nodes, examples): the mean squared difference."""
-        return np.array([((self.examples[node] - row) ** 2).mean(1) for node, row in features.items()])
+    def distances(self, features: Mapping[int, Floats], cap: float = np.inf) -> Floats:
+        """(the given nodes, examples): the mean squared difference, where no difference exceeds `cap`."""
+        return np.array([np.minimum((self.examples[n] - row) ** 2, cap**2).mean(1) for n, row in features.items()])
 
     def scores(self, features: Mapping[int, Floats]) -> Floats:
         """(classes,): about 1 for the right class, and about 0 for the others."""

@@ -56,7 +56,8 @@ def default_features(motion: Floats) -> Floats:
 def _trimmed(motion: Floats) -> Floats:
     """Without the stillness before and after, so that a long take and a live cut of one movement look alike."""
     force = motion[:, :3]
-    effort = moving_average(length(force - moving_average(force, TICK_HZ)), TICK_HZ // 2)
+    shake = length(force - moving_average(force, TICK_HZ)) + length(motion[:, 3:])  # 1 rad/s counts as 1 m/s²
+    effort = moving_average(shake, TICK_HZ // 2)
     active = np.flatnonzero(effort > max(0.15, 0.1 * effort.max()))
     return motion[max(0, active[0] - _MARGIN) : active[-1] + _MARGIN] if len(active) else motion
 

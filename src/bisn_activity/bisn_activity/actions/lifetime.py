@@ -74,6 +74,10 @@ class Scheduler:
         return max(0.0, sum(shift.duration for shift in self._shifts) - self._worked_s)
 
     @property
+    def shift_left_s(self) -> float:
+        return max(0.0, self._shifts[0].duration - self._worked_s) if self._shifts else 0.0
+
+    @property
     def lost_pairs(self) -> list[tuple[str, str]]:
         """The pairs that only dead nodes could tell apart."""
         anyway = self._graphs.inseparable()

@@ -23,7 +23,8 @@ from bisn_core.rig import Rig
 MODEL_VERSION = 1
 SEPARATE = {"default": 1.7, "paper": 1.9}  # the Bhattacharyya distance, of at most 2, that makes an edge
 _CLEAR_LEAD = 0.47  # of the best score over the next, at which no more nodes are asked
-_STRANGE = 2.1  # times the usual distance from an example to the nearest by another person
+_WILD = 6.0  # standard deviations; one wild feature does not make a movement strange
+_STRANGE = 2.0  # times the usual distance from an example to the nearest by another person
 _LEAST_USUAL, _LEAST_USUAL_ALONE = 0.15, 0.4  # one person repeats a movement more closely than the next will
 SCALES = ("accel_counts_per_g", "gyro_counts_per_dps")
 _SHARPNESS = 8.0  # from scores to confidences
@@ -120,8 +121,9 @@ class ActionModel:
         """Is the movement much farther from this action's examples than they are from each other?"""
         if self.method == "paper":
             return False
-        nearest = np.fmin.reduce(present_mean(self.classifier.distances(used))[self.labels == action])
-        return not nearest <= _STRANGE * self._usual_distance(tuple(sorted(used)), action)
+        nearest = np.fmin.reduce(present_mean(self.classifier.distances(used, _WILD))[self.labels == action])
+        doubt = 1 + 8 / len(self.labels)  # few examples understate how features vary
+        return not nearest <= doubt * _STRANGE * self._usual_distance(tuple(sorted(used)), action)
 
     @cached_property
     def _smallest_cover(self) -> Callable[[tuple[str, ...]], tuple[str, ...]]:

@@ -26,11 +26,11 @@ def draft_rig(locations: Mapping[str, Location], sample: Recording) -> str:
     for name, location in locations.items():
         if location.region == UNKNOWN:
             continue
-        present = np.isfinite(sample.values[:, sample.sensors.index(name)]).reshape(-1, 3, 3).any(2).any(0).tolist()
+        present = np.isfinite(sample.values[:, sample.sensors.index(name)])
         sensor: dict[str, object] = {
             "name": name,
             "link": link_in(location.region, "lr"[seen[location.region] % 2]),
-            "channels": [channel for channel, has in zip(CHANNELS, present, strict=True) if has or channel == "accel"],
+            "channels": [channel for i, channel in enumerate(CHANNELS) if present[:, 3 * i].any()],
         }
         if location.up:
             axis = int(np.abs(location.up).argmax())

@@ -91,8 +91,10 @@ class PostureMonitor:
 
     def _begin(self, time_ns: int) -> list[Posture | Fall]:
         events = self.finish()
-        if self._first_ns is None or time_ns <= self._newest_ns:  # as when a bag plays again
-            self._first_ns, self._mounts = time_ns, Mounts(self._rig)
+        if self._first_ns is None:
+            self._first_ns = time_ns
+        elif time_ns <= self._newest_ns:  # a clock that steps back does not make the person stand again
+            self._mounts.close_window()
         elif self._current != UNKNOWN:
             events.append(Posture(self._newest_ns, UNKNOWN))
         self._restart(time_ns)

@@ -37,7 +37,8 @@ class Mounts:
         self._declared = np.array([sensor.mount.link_from_sensor for sensor in rig.sensors])
         self._declares_forward = np.array([sensor.mount.knows_forward for sensor in rig.sensors])
         self._stated = np.array(["mount" in sensor.model_fields_set for sensor in rig.sensors])
-        self._standing: list[Floats] = []
+        self._trunk = sensors_of("trunk", [sensor.link for sensor in rig.sensors])
+        self._sums = np.zeros((len(rig.sensors), 5))  # over the window: the count, the force and its squared length
         self._link_from_sensor = self._declared
         self.knows_forward: Flags = self._declares_forward
         self.knows_up: Flags = self._stated  # a rig that is silent about a mount may simply not know it
@@ -46,14 +47,21 @@ class Mounts:
     def in_window(self, elapsed_s: Floats) -> Flags:
         return (elapsed_s >= self._window_s[0]) & (elapsed_s < self._window_s[1])
 
+    def close_window(self) -> None:
+        self._window_s = (np.inf, np.inf)
+
     def refine(self, force: Floats) -> None:
         """Take one (sensors, 3) row of the standing window."""
-        self._standing.append(quaternions.rotate(self._declared, force))
-        rows = np.array(self._standing)
-        mean = present_mean(rows)
-        still = (present_mean(length(rows - mean)) < _MAX_SWAY_M_S2) & (length(mean) > G / 2)
+        force = quaternions.rotate(self._declared, force)
+        row = np.column_stack([np.ones(len(force)), force, length(force) ** 2])
+        self._sums += np.where(np.isfinite(row[:, -1:]), row, 0)
+        means = self._sums / np.maximum(self._sums[:, :1], 1)
+        mean, variance = means[:, 1:4], means[:, 4] - length(means[:, 1:4]) ** 2
+        still = (variance < _MAX_SWAY_M_S2**2) & (length(mean) > G / 2)
         self.contradicted = still & (quaternions.angle_between(mean, _UP) > _MAX_REFINEMENT_RAD)
-        used = still & ~(self.contradicted & self._stated)
+        # Either the person does not stand, or the rig has not said how the sensors sit. An upright trunk tells which.
+        meant = self._stated | (not self.contradicted[self._trunk].any())
+        used = still & ~(self.contradicted & meant)
         correction = quaternions.between(np.where(used[:, None], mean, _UP), _UP)
         self._link_from_sensor = quaternions.multiply(correction, self._declared)
         self.knows_forward = self._declares_forward & ~(used & self.contradicted)

@@ -105,6 +105,7 @@ class ActionsNode(RigNode):
         if not (scheduler := self._scheduler):
             return []
         values = {"asleep": ", ".join(scheduler.asleep), "lifetime_hours": scheduler.lifetime_s / 3600}
+        values["next_shift_in_s"] = scheduler.shift_left_s
         problems = [self._refusal] if self._refusal else []
         problems += [f"{node} is silent" for node in sorted(scheduler.dead)]
         problems += [f"{first} can no longer be told from {second}" for first, second in scheduler.lost_pairs[:5]]
@@ -121,8 +122,7 @@ def _listed(names: str) -> list[str]:
 
 
 def _heard_in(samples: Recording) -> list[str]:
-    present = np.isfinite(samples.values).any(2).any(0).tolist()
-    return [name for name, heard in zip(samples.sensors, present, strict=True) if heard]
+    return [name for i, name in enumerate(samples.sensors) if np.isfinite(samples.values[:, i]).any()]
 
 
 def main() -> int:

@@ -1,0 +1,110 @@
+"""The three nodes as real processes, fed with `samples`."""
+
+import numpy as np
+import pytest
+from support import FIXTURES, write_rig
+from support.people import MOVES, POSES, acted, moving, person, silenced, walked
+
+from bisn_activity import example_of, train_actions
+from bisn_core import load_rig
+from bisn_core.messages import SampleBlock, samples_message, stamp_ns
+from bisn_core.recording import Recording, in_blocks
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+from bisn_interfaces.msg import Action, Fall, Locations, Posture, Samples
+from bisn_interfaces.srv import SetSleep
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from visualization_msgs.msg import MarkerArray
+
+from bisn_core.ros.node import LATCHED
+
+LINKS = ["chest", "l_thigh", "l_shin"]
+RIG = person(LINKS)
+
+
+@pytest.fixture
+def rig(tmp_path):
+    return write_rig(tmp_path, [{"name": link, "link": link, "channels": ["accel"]} for link in LINKS], rate_hz=50)
+
+
+class Feed:
+    """Publishes recordings one after the other, on one clock."""
+
+    def __init__(self, ros, *topics):
+        ros.until(lambda: all(ros.node.count_publishers(f"/test/{topic}") for topic in topics))
+        self._publisher, self._rows = ros.publisher(Samples, "/test/samples"), 0
+
+    def __call__(self, recording):
+        time_ns = (self._rows + np.arange(len(recording))) * 20_000_000
+        for block in in_blocks([Recording(recording.sensors, time_ns, recording.values)], 50):
+            self._publisher.publish(samples_message(SampleBlock(block, self._rows)))
+            self._rows += len(block)
+
+
+def test_posture_alarms_shows_and_takes_a_new_table(ros, rig):
+    postures, falls = ros.collect(Posture, "/test/posture"), ros.collect(Fall, "/test/fall")
+    markers = ros.collect(MarkerArray, "/test/posture_markers")
+    node = ros.start("bisn_activity", "posture", rig=rig)
+    ros.until(lambda: markers)
+    feed, recording = Feed(ros), acted(RIG, [(0, {}), (4, {}), (4.6, POSES["supine"]), (8, POSES["supine"])])
+    feed(recording)
+    ros.until(lambda: falls and len(postures) == 3 and "FALL" in markers[-1].markers[0].text)
+    assert [message.posture for message in postures] == ["standing", "supine", "unknown"]  # the samples ended
+    assert stamp_ns(falls[0].header.stamp) / 1e9 == pytest.approx(4.5, abs=0.3)
+
+    def changed(name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return ros.call(SetParameters, "/posture/set_parameters", parameters=parameters).results[0]
+
+    assert "unknown link" in changed("places", "chest=nose").reason
+    assert changed("table", str(FIXTURES / "postures_v1.yaml")).successful
+    feed(recording[-100:])
+    ros.until(lambda: "down" in [message.posture for message in postures])
+    assert len(falls) == 1
+    assert ros.stop(node) == 0
+
+
+def test_the_locator_warns_of_swapped_sensors(ros, rig):
+    node = ros.start("bisn_activity", "locator", rig=rig)
+    found = ros.collect(Locations, "/test/locations", LATCHED)
+    walk = walked(load_rig(rig), 8)
+    Feed(ros)(Recording(("l_shin", "l_thigh", "chest"), walk.time_ns, walk.values))
+    ros.until(lambda: found and "the rig says chest" in ros.said("/locator: chest"))
+    assert (found[-1].regions, list(found[-1].misplaced)) == (["shin", "thigh", "chest"], [True, False, True])
+    assert ros.stop(node) == 0
+
+
+def test_actions_are_named_while_nodes_sleep_and_one_dies(ros, rig, tmp_path):
+    labels, asked = ("kick", "kick_back"), []
+    examples = [example_of([moving(RIG, [MOVES[label]], seed)], RIG, label) for label in labels for seed in range(6)]
+    train_actions(examples, RIG).save(tmp_path / "model")
+
+    def sleep(request, response):
+        asked.append(set(request.asleep))
+        response.success = True
+        return response
+
+    def perform(label, silent):
+        recording = moving(RIG, [MOVES[label]], 99, rest_s=7)
+        for sensor in silent:
+            recording = silenced(recording, sensor)
+        feed(recording)
+
+    ros.node.create_service(SetSleep, "/test/sleep", sleep)
+    actions = ros.collect(Action, "/test/action")
+    node = ros.start("bisn_activity", "actions", rig=rig, model=tmp_path / "model", schedule=True)
+    feed, still = Feed(ros, "action"), acted(RIG, [(0, {}), (0.2, {})])
+    ros.until(lambda: feed(still) or asked)
+    (first,) = set(LINKS) - asked[0]
+    perform("kick", asked[0])
+    ros.until(lambda: actions)
+    assert (actions[0].action, actions[0].sensors_used) == ("kick", [first])
+
+    perform("kick_back", [first])
+    ros.until(lambda: len(actions) == 2 and f"{first} is silent" in ros.said("/actions: schedule"))
+    assert actions[1].action == "kick_back"
+    assert any(len(asleep) == 1 and first not in asleep for asleep in asked)
+    before = len(asked)
+    assert ros.stop(node) == 0
+    ros.until(lambda: not asked[-1] and len(asked) >= before)
