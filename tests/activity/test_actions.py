@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 from PIL import Image
-from support import FIXTURES, bisn, write_rig
-from support.people import MOVE_LINKS, MOVES, acted, moving, person, saved, silenced
 
 from bisn_activity import ActionStream, example_of, load_action_model, train_actions
 from bisn_activity.actions.features import paper_features
 from bisn_activity.stored import save_model
 from bisn_core import BisnError
 from bisn_core.recording import in_blocks
+from support import FIXTURES, bisn, write_rig
+from support.people import MOVE_LINKS, MOVES, acted, moving, person, saved, silenced
 
 RIG = person(MOVE_LINKS)
 

@@ -3,8 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.svm import SVC
-from support import FIXTURES, bisn, write_rig
-from support.people import MOVES, SEATED, acted, moving, person, saved, silenced, turned, walked
 
 from bisn_activity import Locator, load_location_model, locate
 from bisn_activity.location.arms import arm_usage
@@ -17,6 +15,8 @@ from bisn_activity.ticks import all_ticks
 from bisn_core import load_rig
 from bisn_core.recording import in_blocks
 from bisn_core.regions import REGIONS
+from support import FIXTURES, bisn, write_rig
+from support.people import MOVES, SEATED, acted, moving, person, saved, silenced, turned, walked
 
 LINKS = ["head", "chest", "pelvis", "l_upper_arm", "r_forearm", "r_thigh", "l_shin", "r_foot"]
 RIG = person([{"name": f"s{i}", "link": link, "channels": ["accel"]} for i, link in enumerate(LINKS)])

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from support import FIXTURES, write_rig
-from support.people import MOVES, POSES, acted, moving, person, silenced, walked
 
 from bisn_activity import example_of, train_actions
 from bisn_core import load_rig
 from bisn_core.messages import SampleBlock, samples_message, stamp_ns
 from bisn_core.recording import Recording, in_blocks
+from support import FIXTURES, write_rig
+from support.people import MOVES, POSES, acted, moving, person, silenced, walked
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 from bisn_interfaces.msg import Action, Fall, Locations, Posture, Samples

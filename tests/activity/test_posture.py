@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from support import FIXTURES, bisn, write_rig
-from support.people import POSES, SEATED, acted, holding, person, saved, silenced, turned, walked
 
 from bisn_activity import Fall, Posture, PostureMonitor, load_posture_table
 from bisn_activity.postures.table import SKY
 from bisn_activity.postures.tilts import NO_CODE, tilt_codes
 from bisn_core import BisnError
 from bisn_core.recording import in_blocks
+from support import FIXTURES, bisn, write_rig
+from support.people import POSES, SEATED, acted, holding, person, saved, silenced, turned, walked
 
 LINKS = ["chest", "l_thigh", "r_shin"]
 RIG = person(LINKS)

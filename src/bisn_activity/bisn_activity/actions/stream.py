@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bisn_activity.actions.model import ActionModel, Verdict
 from bisn_activity.signals import length, present_mean
@@ -45,8 +46,10 @@ class ActionStream:
             if ticks.fresh:
                 found += self.finish()
                 self._recent.clear()
-            for time_ns, row in zip(ticks.time_ns.tolist(), ticks.values, strict=True):
-                found += self._step(time_ns, row)
+            for time_ns, row, effort in zip(
+                ticks.time_ns.tolist(), ticks.values, self._efforts(ticks.values), strict=True
+            ):
+                found += self._step(time_ns, row, effort)
         return found
 
     def finish(self) -> list[Movement]:
@@ -56,9 +59,8 @@ class ActionStream:
             return []
         return [Movement(self._start_ns, self._active_ns, self._model.judge(np.array(clip), cover=self._cover))]
 
-    def _step(self, time_ns: int, row: Floats) -> list[Movement]:
+    def _step(self, time_ns: int, row: Floats, effort: float) -> list[Movement]:
         self._recent.append(row)
-        effort = self._effort()
         if not self._clip:
             if effort > 1:
                 self._clip, self._start_ns, self._active_ns = list(self._recent), time_ns, time_ns
@@ -69,7 +71,9 @@ class ActionStream:
         over = time_ns - self._active_ns >= self._pause_ns or self._active_ns - self._start_ns >= LONGEST_S * 1e9
         return self.finish() if over else []
 
-    def _effort(self) -> float:
-        window = np.array(self._recent)[-_SPREAD:]
-        spread = np.sqrt(np.nan_to_num(present_mean((window - present_mean(window)) ** 2)))
-        return float(max(length(spread[:, :3]).max() / START_M_S2, length(spread[:, 3:]).max() / START_RAD_S))
+    def _efforts(self, values: Floats) -> list[float]:
+        """For each new tick, the largest spread of any node, in units of the start's threshold."""
+        before = [np.full_like(values[0], np.nan)] * _SPREAD + list(self._recent)
+        windows = sliding_window_view(np.concatenate([before[1 - _SPREAD :], values]), _SPREAD, 0)
+        spread = np.sqrt(np.nan_to_num(present_mean((windows - present_mean(windows, -1)[..., None]) ** 2, -1)))
+        return np.maximum(length(spread[..., :3]) / START_M_S2, length(spread[..., 3:]) / START_RAD_S).max(1).tolist()

@@ -17,9 +17,9 @@ from bisn_core.errors import BisnError
 from bisn_core.recording import Recording
 from bisn_core.regions import UNKNOWN, region_of
 
-UNLIKELY = 0.015  # a sensor is misplaced when the rig's region has less chance than this
+UNLIKELY = 0.03  # a sensor is misplaced when the rig's region has less chance than this
 # What each sensor costs a region that is already full, in log probability.
-_CROWDING, _OTHER_SIDE = 2.5, 1.0
+_CROWDING, _OTHER_SIDE = 3.0, 1.0
 _SINGLE = ("head", "chest", "waist")
 
 
@@ -68,7 +68,7 @@ class Locator:
         for walk in walks:
             rows = np.hstack([unit(walk.force.mean(0)), self.model.margins(walk_features(walk))])
             for sensor, row in zip(walk.sensors, rows, strict=True):
-                self._evidence[sensor].append(row)
+                self._evidence[sensor].extend([row] * walk.hops)
         return bool(walks)
 
 

@@ -1,7 +1,7 @@
 """Finding walking by its rhythm, which all sensors on one body share. It needs no labels and no training."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bisn_core.units import G
 
 WINDOW = 4 * TICK_HZ
 HOP = TICK_HZ // 2
+_SETTLED, _LONG_HOPS = 12, 4  # after so many windows of walking in a row, the window moves on faster
 SHORTEST = 5 * TICK_HZ // 2
 STRIDE_S = (0.75, 1.8)  # two steps
 _LAGS = np.arange(round(STRIDE_S[0] * TICK_HZ) - 1, round(STRIDE_S[1] * TICK_HZ) + 2)
@@ -30,6 +31,7 @@ class Walk:
     sensors: Ints  # those that took part
     force: Floats  # (ticks, those sensors, 3), scaled so that each one's mean is 1 g long
     stride_s: float
+    hops: int = 1  # how many steps of HOP it stands for
 
 
 class WalkFinder:
@@ -38,20 +40,23 @@ class WalkFinder:
     def __init__(self) -> None:
         self._ticker = Ticker()
         self._force: Floats = np.empty(0)
-        self._judged = False
+        self._judged, self._in_a_row = False, 0
 
     def update(self, block: Recording) -> list[Walk]:
-        walks: list[Walk | None] = []
+        walks: list[Walk] = []
         for ticks in self._ticker.update(block):
             force = ticks.values[..., :3]
             if ticks.fresh:
                 walks += self.finish()
-                self._force, self._judged = force[:0], False
+                self._force, self._judged, self._in_a_row = force[:0], False, 0
             self._force = np.concatenate([self._force, force])
             while len(self._force) >= WINDOW:
-                walks.append(walk_in(self._force[:WINDOW]))
-                self._force, self._judged = self._force[HOP:], True
-        return [walk for walk in walks if walk]
+                walk = walk_in(self._force[:WINDOW])
+                self._in_a_row = self._in_a_row + 1 if walk else 0
+                hops = _LONG_HOPS if self._in_a_row > _SETTLED else 1
+                walks += [replace(walk, hops=hops)] if walk else []
+                self._force, self._judged = self._force[hops * HOP :], True
+        return walks
 
     def finish(self) -> list[Walk]:
         """A stream that was shorter than a window is judged as a whole."""
