@@ -62,7 +62,7 @@ def _section(history: Sequence[tuple[Exercise, Session]]) -> str:
     longest_s = math.ceil(max(len(line) for line, _ in traces) * TRACE_PERIOD_S)
     charts = [
         _chart("Mean score, by day", [(scores, True)], [(point, True) for point in scores], dates, (0, 100), None),
-        _chart(f"Degrees of {main.name}, by day", [], tops, dates, main.rest_deg or (), main.limits_deg),
+        _chart(f"Degrees of {main.name}, by day", [], tops, dates, (), main.limits_deg),
         _chart(
             "The newest session's movements", traces, [], [(0, "0"), (longest_s, f"{longest_s} s")], (), main.limits_deg
         ),
