@@ -70,18 +70,18 @@ class Plausibility:
             own = quaternions.rotate(turns, values[:, ACCEL])
         else:
             own = values[:, {"accel": ACCEL, "gyro": GYRO, "mag": MAG}[kind]]
-        is_read = np.isfinite(own).all(axis=1) & own.any(axis=1)
+        is_read = np.abs(own) @ np.ones(3) > 0  # neither missing nor all zero
         if is_read.sum() < (min(_ENOUGH_ROWS, (len(block) + 1) // 2) if self._is_first else _ENOUGH_ROWS):
             return
         if kind != "gyro":
             yield {"accel": self._accel, "mag": _field, ORIENTATION: _orientation}[kind](pick, own[is_read])
         else:
             verdicts = [] if turns is None else list(_gyro_by_orientation(pick, own, turns, block.time_ns))
-            yield from verdicts or self._gyro(pick, values[is_read])
+            yield from verdicts or self._gyro(pick, values.compress(is_read, axis=0))
 
     def _means(self, values: Floats, seconds: float) -> Floats:
         rows = max(1, min(len(values), round(seconds * self._rate_hz)))
-        return values[: len(values) // rows * rows].reshape(-1, rows, values.shape[1]).mean(axis=1)
+        return np.full(rows, 1 / rows) @ values[: len(values) // rows * rows].reshape(-1, rows, values.shape[1])
 
     def _accel(self, pick: Pick, force: Floats) -> Doubt | None:
         """Motion averages out over a second, and gravity does not."""
@@ -114,8 +114,8 @@ class Plausibility:
         if pick.units[0] is not None:
             yield None
             return
-        fastest = np.abs(values[:, GYRO]).max(axis=1)
-        if len(np.unique(fastest[(fastest > _FASTEST_RAD_S) & (fastest < 40_000)])) > max(2, 0.02 * len(values)):
+        speeds = np.abs(values[:, GYRO])
+        if len(np.unique(speeds[(speeds > _FASTEST_RAD_S) & (speeds < 40_000)])) > max(6, 0.03 * len(values)):
             yield _degrees(pick, f"exceed {_FASTEST_RAD_S}", is_certain=True)
             return
         means = self._means(values, _WINDOW_S)
