@@ -52,7 +52,7 @@ def play_radio(port: Path) -> list[float]:
         for body in up.feed(arrived):
             if call and body[0] == 0x81 and (low := block_of(body[5:], call.session)) is not None and body[5] < 0x82:
                 written.setdefault(call.block - (call.block - low) % 128, {}).setdefault(body[1:3], time_s)
-    return [max(written[block].values()) for block in sorted(written)]
+    return [max(written.get(block, {}).values(), default=np.nan) for block in range(min(written), max(written) + 1)]
 
 
 def play_lines(port: Path) -> list[float]:
