@@ -1,0 +1,86 @@
+"""The manual's commands and examples run, and its links lead somewhere.
+
+Each page's `bash` and `python` blocks run in order in an empty folder. `console` blocks need hardware, a user's
+files or a long time.
+"""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import FIXTURES, ROOT, bisn
+
+PAGES = sorted([ROOT / "README.md", ROOT / "firmware/README.md", *(ROOT / "docs").glob("*.md")])
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def blocks(page, *languages):
+    found = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
+    return [(language, code) for language, code in found if language in languages]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "bash", "python")], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path):
+    environment = ENVIRONMENT | {"XDG_CONFIG_HOME": str(tmp_path)}
+    for language, code in blocks(page, "bash", "python"):
+        command = ["bash", "-euo", "pipefail"] if language == "bash" else [sys.executable]
+        ran = subprocess.run([*command, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert ran.returncode == 0, f"{code}\n{ran.stderr}"
+
+
+@each_page
+def test_commands_that_cannot_run_here_name_real_flags_and_files(page):
+    for _, code in blocks(page, "console"):
+        for verb, rest in re.findall(r"(?m)^(?:\$ )?bisn (\w+(?: train| classify)?)([^#\n]*)", code):
+            usage = bisn(*verb.split(), "--help")
+            assert usage.status == 0, verb
+            assert set(re.findall(r" (--[\w-]+)", rest)) <= set(re.findall(r"--[\w-]+", usage.out)), rest
+        for name, rest in re.findall(r"ros2 launch bisn_bringup (\S+)(.*)", code):
+            arguments = runpy.run_path(str(ROOT / "launch" / name))["ARGUMENTS"]
+            assert set(re.findall(r"(\w+):=", rest)) <= set(arguments), rest
+        for script in re.findall(r"benchmarks/\w+\.py", code):
+            assert (ROOT / script).is_file()
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "docs/examples").glob("*.py")), ids=lambda path: path.name)
+def test_the_page_shows_each_example_as_it_is(example):
+    assert ("py", example.read_text(encoding="utf-8")) in blocks(ROOT / "docs/using.md", "py")
+
+
+def test_the_balancing_example_sees_the_lean_and_then_the_silence(ros, tmp_path):
+    port, output = tmp_path / "port", tmp_path / "output"
+    with output.open("w") as file:
+        ros.spawn([sys.executable, ROOT / "docs/examples/balance.py"], stdout=file, stderr=subprocess.DEVNULL)
+    simulator = ros.bisn("simulate", "--rig", "pendulum", "--port", port, "--seconds", 200)
+    ros.bisn("run", "--rig", "pendulum", "--port", port, "--wait", 100, "--single-process")
+    ros.until(lambda: all(re.search(rf"lean \{sign}3\d", output.read_text()) for sign in "+-"))
+    ros.stop(simulator)
+    ros.until(lambda: output.read_text().endswith("stop the motors\n" * 5))
+    assert max(abs(float(lean)) for lean in re.findall(r"lean (\S+)°", output.read_text())) < 37  # it swings by 35°
+
+
+def test_the_replay_example_passes(tmp_path):
+    pytest.importorskip("rclpy", reason="needs ROS 2")
+    shutil.copytree(FIXTURES / "bag_v1", tmp_path / "bisn-demo/bag")
+    shutil.copy(ROOT / "docs/examples/test_replay.py", tmp_path)
+    environment = os.environ | {"PATH": ENVIRONMENT["PATH"]}
+    ran = subprocess.run(
+        [sys.executable, "-m", "pytest"], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert "1 passed" in ran.stdout, ran.stdout
