@@ -73,7 +73,7 @@ def test_the_printed_section_keeps_names_as_text_and_mounts_facing_outwards(tmp_
 
 
 def test_a_picture_is_drawn_and_stacked_sensors_get_a_warning(tmp_path):
-    flags = ["--joint", 0, 0, -0.3, "--sensors", 8, "--objective", "total", "--keep-clear", 0, 0, 0, 0.05]
+    flags = ["--joint", 0, 0, -0.3, "--sensors", 12, "--objective", "total", "--keep-clear", 0, 0, 0, 0.05]
     ran = bisn(*POLE, *flags, "--picture", tmp_path / "plan.png")
     assert "share a place" in ran.err
     with Image.open(tmp_path / "plan.png") as picture:

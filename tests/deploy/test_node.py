@@ -41,5 +41,7 @@ def test_the_service_plans_refuses_and_stays_alive_during_a_long_search(ros):
     endless = client.call_async(PlanDeployment.Request(shape="sphere", size=[1.0], sensors=128, method="lid"))
     ros.until(lambda: any(status.message == "searching" for status in ros.diagnostics.values()))
     assert "use_sim_time" in ros.call(ListParameters, "/planner/list_parameters").result.names
+    quick = ros.call(PlanDeployment, "/plan_deployment", shape="sphere", size=[1.0], sensors=4, method="random")
+    assert quick.success
     assert not endless.done()
     assert ros.stop(planner) == 0

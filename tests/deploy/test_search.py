@@ -64,7 +64,7 @@ def test_each_method_is_repeatable_and_the_default_is_the_best():
 
 
 def test_repelling_sensors_walk_over_a_sphere_to_a_tetrahedron():
-    plan = plan_deployment(load_part("sphere", [1]), sensors=4, method="lid")
+    plan = plan_deployment(load_part("sphere", [1]), sensors=4, objective="total", method="lid")
     assert pdist(plan.positions_m) == pytest.approx((8 / 3) ** 0.5, rel=0.08)
 
 

@@ -1,13 +1,10 @@
 """The `planner` node: `/plan_deployment`, and the newest plan as markers."""
 
-import queue
 import threading
 from typing import Any
 
 from bisn_interfaces.srv import PlanDeployment
 from geometry_msgs.msg import Point, Quaternion
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.task import Future
 from visualization_msgs.msg import MarkerArray
 
 from bisn_core import cdr
@@ -18,62 +15,55 @@ from bisn_core.ros.process import run_nodes
 from bisn_deploy import KeepClear, Plan, load_part, plan_deployment
 from bisn_deploy.drawing import plan_shapes
 
-_MAX_WAITING = 16
+_MAX_SEARCHES = 4  # at a time, since a large mesh takes much memory
+_MAX_OPEN = 64
 
 
 class PlannerNode(BisnNode):
-    """Searches run one after the other in a thread of their own. The service's callback awaits them."""
+    """Each request is searched and answered in a thread of its own, so that a long one holds nothing up."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__("planner", **options)
         self._markers = self.create_publisher(MarkerArray, "deployment", LATCHED)
-        self._requests: queue.SimpleQueue[tuple[Any, Future]] = queue.SimpleQueue()
-        self._finished: queue.SimpleQueue[tuple[Future, Any, bytes]] = queue.SimpleQueue()
+        self._turns = threading.Semaphore(_MAX_SEARCHES)
         self._open = self._answered = 0
         self._last_message = "waiting for a request"
-        # In the node's default group, a callback that awaits would hold back the timers.
-        self.create_service(
-            PlanDeployment, "plan_deployment", self._on_request, callback_group=ReentrantCallbackGroup()
-        )
-        self._wake = self.create_guard_condition(self.guarded(self._on_finished))
-        threading.Thread(target=self._work, daemon=True).start()
+        # rclpy has no deferred responses, and an awaiting callback spins or fails in some of its executors. So the
+        # callback passes the request on, and it arrives with its header where the executor would send the response.
+        service = self.create_service(PlanDeployment, "plan_deployment", lambda request, _: request)
+        self._respond, service.send_response = service.send_response, self.guarded(self._on_request)
 
-    async def _on_request(self, request: Any, _: Any) -> Any:
-        if self._open >= _MAX_WAITING:
-            return PlanDeployment.Response(message=f"busy with {_MAX_WAITING} requests; ask again later")
+    def _on_request(self, request: Any, header: Any) -> None:
+        if self._open >= _MAX_OPEN:
+            self._respond(PlanDeployment.Response(message=f"busy with {_MAX_OPEN} requests; ask again later"), header)
+            return
+        threading.Thread(target=self._search, args=(request, header), daemon=True).start()
         self._open += 1
-        answer = Future(executor=self.executor)
-        self._requests.put((request, answer))
-        return await answer
 
-    def _work(self) -> None:
-        while True:
-            request, answer = self._requests.get()
-            try:
+    def _search(self, request: Any, header: Any) -> None:
+        try:
+            with self._turns:
                 plan = _planned(request)
                 response, markers = _response(plan), cdr.marker_array(plan_shapes(plan), replace=True)
-            except Exception as error:
-                message = str(error) if isinstance(error, BisnError) else f"{type(error).__name__}: {error}"
-                response, markers = PlanDeployment.Response(message=message), b""
-            self._finished.put((answer, response, markers))
-            with self.process.lock:
-                if not self.process.ending:
-                    self._wake.trigger()
+        except Exception as error:
+            message = str(error) if isinstance(error, BisnError) else f"{type(error).__name__}: {error}"
+            response, markers = PlanDeployment.Response(message=message), b""
+        self.guarded(self._answer)(response, markers, header)
 
-    def _on_finished(self) -> None:
-        while not self._finished.empty():
-            answer, response, markers = self._finished.get()
-            self._open, self._answered, self._last_message = self._open - 1, self._answered + 1, response.message
-            answer.set_result(response)
-            if markers:
-                self._markers.publish(markers)
+    def _answer(self, response: Any, markers: bytes, header: Any) -> None:
+        if self.process.ending:
+            return
+        self._open, self._answered, self._last_message = self._open - 1, self._answered + 1, response.message
+        if markers:
+            self._markers.publish(markers)
+        self._respond(response, header)
 
     def health(self) -> list[Health]:
         message = "searching" if self._open else self._last_message
         return [Health("search", Level.OK, message, {"open": self._open, "answered": self._answered})]
 
     def close(self) -> None:
-        with self.process.lock:  # from here on the thread leaves the node alone
+        with self.process.lock:  # from here on the threads leave the node alone
             self.process.end()
 
 
