@@ -16,6 +16,7 @@ LIBRARIES = {
     "numpy": ("numpy", "python3-numpy"),
     "openpyxl": ("openpyxl", "python3-openpyxl"),
     "pydantic": ("pydantic", "python3-pydantic"),
+    "pydantic_core": ("pydantic", "python3-pydantic"),
     "rosbags": ("rosbags", "python3-rosbags-pip"),
     "scipy": ("scipy", "python3-scipy"),
     "serial": ("pyserial", "python3-serial"),

@@ -8,6 +8,7 @@
 
   <exec_depend>bisn_core</exec_depend>
   <exec_depend>bisn_interfaces</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
 
   <export>

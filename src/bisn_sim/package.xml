@@ -6,6 +6,7 @@
   <maintainer email="maintainers@bisn.invalid">BISN maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>bisn_apps</exec_depend>
   <exec_depend>bisn_compression</exec_depend>
   <exec_depend>bisn_core</exec_depend>
   <exec_depend>bisn_driver</exec_depend>
