@@ -13,6 +13,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from bisn_core import Rig
 from support import FIXTURES, ROOT, bisn
 
 PAGES = sorted([ROOT / "README.md", ROOT / "firmware/README.md", *(ROOT / "docs").glob("*.md")])
@@ -56,6 +58,17 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
+
+
+def test_every_rig_key_node_parameter_and_launch_argument_is_in_the_manual():
+    schema = Rig.model_json_schema()
+    names = {key for section in (schema, *schema["$defs"].values()) for key in section.get("properties", ())}
+    for path in ROOT.glob("src/*/*/ros/*.py"):
+        names |= set(re.findall(r'\.parameter\(\s*"(\w+)"', path.read_text(encoding="utf-8")))
+    for path in ROOT.glob("launch/*.launch.py"):
+        names |= set(runpy.run_path(str(path))["ARGUMENTS"])
+    code = re.findall(r"`+([^`]+)`+", "".join(page.read_text(encoding="utf-8") for page in PAGES))
+    assert names - set(re.findall(r"\w+", " ".join(code))) == set()
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "docs/examples").glob("*.py")), ids=lambda path: path.name)

@@ -6,6 +6,7 @@ import tomllib
 from xml.etree import ElementTree
 
 import pytest
+
 from support import ROOT
 
 # module: distribution on PyPI, rosdep key. docs/install.md says how to get those that rosdep lacks.

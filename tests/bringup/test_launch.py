@@ -2,12 +2,10 @@
 
 import configparser
 import importlib.util
-import inspect
 import re
 import runpy
 import shutil
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -24,19 +22,16 @@ def plan_of(path, **given):
     return launch["plan"]({name: given.get(name, default) for name, (default, _) in launch["ARGUMENTS"].items()})
 
 
-def declared_parameters(package, executable):
-    """Read from the node's source, since some nodes start only with a user's files."""
-
-    modules = [import_module(f"{package}.ros.{executable}")]
-    nodes = [item for item in vars(modules[0]).values() if inspect.isclass(item) and hasattr(item, "declare_parameter")]
-    source = "".join(inspect.getsource(base) for node in nodes for base in node.__mro__ if "bisn" in base.__module__)
-    return {"use_sim_time", *re.findall(r'self\.parameter\(\s*"(\w+)"', source)}
+def declared_parameters(module):
+    """Read from the source of a node and the ROS modules that it imports: some start only with a user's files."""
+    source = (ROOT / "src" / module.partition(".")[0] / module.replace(".", "/")).with_suffix(".py").read_text()
+    imported = map(declared_parameters, re.findall(r"(?m)^from (bisn_\w+\.ros\.\w+) import", source))
+    return {"use_sim_time", *re.findall(r'\.parameter\(\s*"(\w+)"', source)}.union(*imported)
 
 
 @pytest.mark.parametrize("single_process", ["true", "false"])
 @pytest.mark.parametrize("path", LAUNCH_FILES, ids=lambda path: path.name)
 def test_every_executable_parameter_and_file_exists(path, single_process, tmp_path):
-    pytest.importorskip("rclpy", reason="needs ROS 2")
     (tmp_path / "walk.csv").write_text("time,a.ax,a.ay,a.az\n0,0,0,9.8\n")
     everything = dict.fromkeys(["rviz", "view", "posture", "locator"], "true")
     files = {"bag": str(tmp_path / "walk.csv"), "actions": str(tmp_path / "walk.csv"), "record": str(tmp_path / "bag")}
@@ -47,7 +42,7 @@ def test_every_executable_parameter_and_file_exists(path, single_process, tmp_pa
         setup.read(ROOT / "src" / node.package / "setup.cfg")
         script = f"{node.executable} = {node.package}.ros.{node.executable}:main"
         assert script in setup["options.entry_points"]["console_scripts"]
-        assert set(node.parameters) <= declared_parameters(node.package, node.executable)
+        assert set(node.parameters) <= declared_parameters(f"{node.package}.ros.{node.executable}")
         assert "rig" not in node.parameters or Path(node.parameters["rig"]).is_file()
     assert plan.rviz
     for *_, layout in plan.rviz:

@@ -6,7 +6,6 @@ from binascii import crc_hqx
 from pathlib import Path
 
 import numpy as np
-from support.radio import Trial, radio_rig, trained_model, wandering
 
 from bisn_core import load_rig, protocol, read_recording
 from bisn_core.recording import to_counts
@@ -14,6 +13,7 @@ from bisn_core.units import MISSING_COUNT
 from bisn_sim.faults import Fault
 from bisn_sim.firmware import firmware_nodes
 from bisn_sim.node import SINK, PythonNode
+from support.radio import Trial, radio_rig, trained_model, wandering
 
 
 def compare(nodes, rig, counts, **network):

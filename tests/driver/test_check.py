@@ -5,8 +5,6 @@ import time
 from contextlib import contextmanager, suppress
 
 import pytest
-from support import bisn, write_rig
-from support.radio import Trial, radio_rig, wandering
 
 from bisn_core import load_rig, read_recording
 from bisn_core.errors import BisnError
@@ -16,6 +14,8 @@ from bisn_driver.port import Port
 from bisn_driver.survey import check_port
 from bisn_sim.device import play
 from bisn_sim.faults import Fault, parse_fault
+from support import bisn, write_rig
+from support.radio import Trial, radio_rig, wandering
 
 
 @pytest.mark.parametrize("name", ["full_body", "pendulum", "seven_node", "arduino"])

@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from support import ROOT
 
 from bisn_driver import xbee
+from support import ROOT
 
 pytestmark = pytest.mark.skipif(not (shutil.which("cc") and shutil.which("make")), reason="needs cc and make")
 

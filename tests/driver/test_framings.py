@@ -8,12 +8,12 @@ from digi.xbee.packets import factory
 from digi.xbee.packets.base import XBeePacket
 from digi.xbee.packets.common import ATCommResponsePacket, ReceivePacket, TransmitStatusPacket
 from digi.xbee.packets.raw import RX16Packet, RX64Packet, TX16Packet, TXStatusPacket
-from support.radio import radio_rig
 
 from bisn_core.radio import Radio
 from bisn_driver import tinyos, xbee
 from bisn_driver.modem import Received, Sent
 from bisn_driver.text import TextSink
+from support.radio import radio_rig
 
 SPECIAL = b"\x7e\x7d\x11\x13"
 MODES = pytest.mark.parametrize("escaped", [False, True])

@@ -2,10 +2,10 @@ import json
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import FIXTURES
 
 from bisn_core import protocol
 from bisn_core.protocol import Call, ModelPart, Reassembly, Request, Status, Table
+from support import FIXTURES
 
 QUICK = settings(derandomize=True, max_examples=150, deadline=None, database=None)
 EXAMPLES = {

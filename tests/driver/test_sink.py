@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.radio import Trial, radio_rig, trained_model, wandering
 
 from bisn_core import load_rig, protocol
 from bisn_core.errors import BisnError
@@ -16,6 +15,7 @@ from bisn_core.units import MISSING_COUNT
 from bisn_driver import power, xbee
 from bisn_driver.clock import Stamper
 from bisn_sim.faults import Fault
+from support.radio import Trial, radio_rig, trained_model, wandering
 
 
 def small(nodes=3, rate_hz=50, **radio):

@@ -2,10 +2,10 @@ import random
 
 import numpy as np
 import pytest
-from support.radio import Trial, radio_rig, wandering
 
 from bisn_core.errors import BisnError
 from bisn_driver.text import TextSink
+from support.radio import Trial, radio_rig, wandering
 
 
 def counts(round_):
