@@ -110,6 +110,12 @@ def test_nothing_of_the_users_is_overwritten(tmp_path):
     assert (source.read_text(), (tmp_path / "out.rig.yaml").read_text()) == (before, "mine")
 
 
+def test_a_folder_may_be_converted_into_itself(tmp_path):
+    write_table(tmp_path / "hip.csv", HEADER, TIME_S, VALUES)
+    report = bisn("convert", tmp_path, "-o", tmp_path / "all.csv", "--json").json
+    assert load_rig(report["rig"]).sensor_names == ("hip",)
+
+
 def test_a_check_counts_gaps_and_saturation_and_names_the_units(tmp_path):
     values = np.hstack([VALUES, VALUES[:, :3] / G])
     values[100:110, 0], values[200:205, :6] = 16 * G, np.nan

@@ -74,6 +74,38 @@ def test_falls_spins_and_dead_sensors_are_read(tmp_path, caplog):
     assert "'dying' show no gravity" in caplog.text
 
 
+def pendulum(amplitude_rad, frequency_hz, radius_m):
+    """At 500 Hz. A sensor above the pivot has a positive radius."""
+    pulse = 2 * np.pi * frequency_hz
+    phase = pulse * np.arange(2000) / 500
+    angle, rate = amplitude_rad * np.sin(phase), amplitude_rad * pulse * np.cos(phase)
+    along, across = G * np.cos(angle) - radius_m * rate**2, -radius_m * pulse**2 * angle - G * np.sin(angle)
+    return np.column_stack([across, 0 * angle, along, 0 * angle, rate, 0 * angle])
+
+
+@pytest.mark.parametrize("swing", [(1, 1, 0.3), (1, 2, -1), (1, 5, 0.5), (1, 8, 0), (1, 10, -0.5)])
+def test_a_fast_pendulum_is_read(tmp_path, swing):
+    path = write_table(tmp_path / "a.csv", HEADER, np.arange(2000) / 500, pendulum(*swing))
+    np.testing.assert_allclose(read_recording(path).values[:, 0, :6], pendulum(*swing), atol=1e-6)
+
+
+def test_a_long_fall_and_a_wheel_raise_no_doubt(tmp_path, caplog):
+    fall = np.random.default_rng(0).normal(0, 0.02, (400, 6))
+    fall[:30, 2] += G
+    read(tmp_path, fall)
+    read(tmp_path, np.column_stack([0 * TIME_S, G * np.sin(20 * TIME_S), G * np.cos(20 * TIME_S)]), header=HEADER[:4])
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("row", "remark"),
+    [([0] * 6, "all accelerations of 'hip' are 0"), ([0, 0, G, 0, 0, 30], "deg/s"), ([0, 0, G, 0, 0, 90], "deg/s")],
+)
+def test_doubtful_constants_are_read_but_not_in_silence(tmp_path, caplog, row, remark):
+    assert len(read(tmp_path, np.tile(row, (300, 1)))) == 300
+    assert remark in caplog.text
+
+
 def test_only_a_strict_reader_refuses(tmp_path, caplog):
     with open_recording(write_table(tmp_path / "a.csv", HEADER, TIME_S, scaled(accel=1 / G)), strict=False) as opened:
         assert sum(map(len, opened.blocks())) == 1000

@@ -93,6 +93,8 @@ EVE_NS = 1_706_831_999_500_000_000
         ("time", [f"{25569 + ns / 86400e9:.11f}" for ns in TIME_NS + EVE_NS], EVE_NS),
         ("time", dates("%Y-%m-%dT%H:%M:%S.%f+01:00"), EVE_NS - 3600 * 10**9),
         ("time", dates("%d.%m.%Y %H:%M:%S,%f"), EVE_NS),
+        ("time", dates("%d-%b-%y %H:%M:%S.%f"), EVE_NS),
+        ("time [us]", [f"{us:_}".replace("_", "\u00a0") for us in TIME_NS // 10**3], 0),
         ("time", dates("%d/%m/%Y %I:%M:%S.%f %p"), EVE_NS),
         ("time", dates("%m/%d/%Y %H:%M:%S.%f"), EVE_NS - 30 * 86_400 * 10**9),  # taken as 2 January, with a warning
         ("time", dates("%H:%M:%S.%f"), EVE_NS % (86_400 * 10**9)),
@@ -117,6 +119,44 @@ def test_named_units_are_converted_and_counts_are_known(tmp_path, rig_of):
     with open_recording(path, rig_of({"name": "hip", "accel_counts_per_g": 4096})) as opened:
         assert opened.counts.tolist() == [[True] * 3 + [False] * 6]
         np.testing.assert_allclose(next(opened.blocks()).values[:, 0, :6], VALUES, atol=1e-9)
+
+
+@pytest.mark.parametrize("cell", ["2.048", "2,048"])
+def test_counts_with_a_mark_between_thousands_are_refused_but_filtered_ones_are_read(tmp_path, cell):
+    header = ["time", *(f"hip.a{a} [count]" for a in "xyz")]
+    with pytest.raises(BisnError, match=f"line 2: '{cell}' is ambiguous"):
+        read_recording(write_table(tmp_path / "a.csv", header, [0, 0.01], [["12", "-3", cell]] * 2, separator=";"))
+    filtered = read_recording(write_table(tmp_path / "a.csv", header, [0, 0.01], [["1.25", "-3", "2.048"]] * 2))
+    np.testing.assert_allclose(filtered.values[0, 0, :3] * 2048 / 9.80665, [1.25, -3, 2.048])
+
+
+def test_a_date_without_seconds_has_hours_and_minutes(tmp_path):
+    path = write_table(tmp_path / "a.csv", HEADER, ["02.01.1970 14:30"], VALUES[:1])
+    assert read_recording(path).time_s.tolist() == [86_400 + 14.5 * 3600]
+
+
+@pytest.mark.parametrize("rows", [4, 100], ids=["a packet's", "whole seconds"])
+def test_rows_that_share_a_stamp_are_spread_out(tmp_path, rig_of, caplog, rows):
+    index = np.r_[2:2300, 2600:5000]  # from within a stamp, and with a gap
+    path = write_table(tmp_path / "a.csv", HEADER, index // rows * rows / 100, rocking(index / 100))
+    recording = read_recording(path, rig_of())
+    np.testing.assert_array_equal(recording.time_ns, index * 10**7)
+    np.testing.assert_allclose(recording.values[:, 0, :6], rocking(index / 100), atol=1e-9)
+    assert "spread evenly" in caplog.text
+
+
+def test_a_table_that_has_lost_most_rows_keeps_its_own(tmp_path, rig_of):
+    kept = np.random.default_rng(0).random(120) < 0.4
+    path = write_table(tmp_path / "a.csv", HEADER, TIME_S[kept], VALUES[kept])
+    np.testing.assert_array_equal(read_recording(path, rig_of()).time_ns, TIME_NS[kept])
+
+
+def test_sensors_below_each_other_are_told_apart_by_their_column(tmp_path, rig_of):
+    header = ["time", "Sensor ID", *(cell[4:] for cell in HEADER[1:])]
+    both = np.stack([VALUES, rocking(TIME_S + 1)], axis=1)
+    path = write_table(tmp_path / "a.csv", header, TIME_S.repeat(2), ["01", "knee"] * 120, both.reshape(-1, 6))
+    assert read_recording(path).sensors == ("01", "knee")
+    np.testing.assert_allclose(read_recording(path, rig_of("knee", "01")).values[:, ::-1, :6], both, atol=1e-9)
 
 
 def test_gaps_holes_stuck_stamps_and_jumps_back_pass_through(tmp_path, rig_of):
@@ -166,6 +206,7 @@ def test_a_last_row_that_is_cut_off_is_left_out(tmp_path, caplog):
         (re.sub(r"(\d)\.", r"\1,", CLEAN), "with decimal commas, part the cells by semicolons"),
         (CLEAN.replace(",", ";").replace("\n0.05;0;", "\n0.05;1,234;"), "line 7: '1,234' is ambiguous"),
         (table_text(HEADER, np.arange(120), VALUES), "time rises by 1 a row"),
+        (table_text(HEADER, ["990", "1.000"], VALUES[:2]), "from 990 to '1.000'"),
         ("a," * 5000, "limit of 4,096 columns"),
         (CLEAN + "9" * 200_000, "line 122: longer than the limit"),
         (CLEAN.replace("hip", "бедро").encode("cp1251"), "save the file as UTF-8"),

@@ -31,20 +31,27 @@ def run(arguments: argparse.Namespace) -> Result:
     if draft and Path(draft).exists():
         raise BisnError(f"{draft}: exists already, and a draft never replaces a rig; choose another name")
     lines, data = [], {"output": output, "rig": None}
+    if not arguments.rig:
+        draft = draft or str(Path(output).with_name(f"{Path(output.removesuffix('.gz')).stem}.rig.yaml"))
+    # First, since the output may go into the recording's folder, and would then be read as a part of it.
+    text = _drafted(arguments) if draft and not Path(draft).exists() else None
     if output:
         refuse_overwriting(output, arguments.recording, arguments.rig, draft)
         data |= _convert(arguments)
-        count = len(data["sensors"])
-        lines.append(
-            f"Wrote {data['rows']:,} rows of {count} sensor{'s' * (count > 1)} ({data['format']}) to {output}."
-        )
-    if not arguments.rig:
-        draft = draft or str(Path(output).with_name(f"{Path(output.removesuffix('.gz')).stem}.rig.yaml"))
-        if Path(draft).exists():
-            lines.append(f"Left the rig {draft} as it is.")
-        elif _draft(arguments, draft):
-            data["rig"] = draft
-            lines.append(f"Drafted the rig {draft}; check what its first lines list.")
+        rows, count = data["rows"], len(data["sensors"])
+        size = f"{rows:,} row{'s' * (rows > 1)} of {count} sensor{'s' * (count > 1)}"
+        lines.append(f"Wrote {size} ({data['format']}) to {output}.")
+    if isinstance(text, BisnError):
+        if not output:
+            raise text
+        logging.getLogger(__name__).warning("no rig is drafted: %s", text)
+    elif text:
+        with written_whole(draft) as file:
+            file.write_text(text, encoding="utf-8")
+        data["rig"] = draft
+        lines.append(f"Drafted the rig {draft}; check what its first lines list.")
+    elif draft:
+        lines.append(f"Left the rig {draft} as it is.")
     return Result("\n".join(lines), data)
 
 
@@ -85,16 +92,11 @@ def _convert(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _draft(arguments: argparse.Namespace, path: str) -> bool:
+def _drafted(arguments: argparse.Namespace) -> str | BisnError:
+    """The rig's text, or why there is none."""
     from bisn_core.formats.draft import draft_rig
 
     try:
-        text = draft_rig(arguments.recording, rate_hz=arguments.rate)
+        return draft_rig(arguments.recording, rate_hz=arguments.rate)
     except BisnError as error:
-        if not arguments.output:
-            raise
-        logging.getLogger(__name__).warning("no rig is drafted: %s", error)
-        return False
-    with written_whole(path) as file:
-        file.write_text(text, encoding="utf-8")
-    return True
+        return error

@@ -7,21 +7,23 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
 from bisn_core.arrays import Floats, Ints
 from bisn_core.errors import BisnError
-from bisn_core.formats.numbers import Cells, is_number, parse_number
+from bisn_core.formats.numbers import NO_THOUSANDS, Cells, is_number, may_be_grouped, number_text, parse_number
 from bisn_core.formats.pace import measure_pace
-from bisn_core.formats.streams import Request
+from bisn_core.formats.streams import Request, Warn
 from bisn_core.units import UNITS, unit_named
 
 _DAY_NS = 86_400 * 10**9
 _LATEST_NS = 4e18  # the year 2096; the difference of two times still fits 64 bits
 _SPREADSHEET_EPOCH = 25_569  # 1970-01-01, in a spreadsheet's days
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
-    r"(?:(?P<day>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[T_, ]+)?"
+    r"(?:(?P<day>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][a-z]{3}[- ]\d{2,4})[T_, ]+)?"
     r"(?:(?P<hour>\d{1,2})[:.])?(?P<minute>\d{1,2})[:.](?P<second>\d\d)(?:[.,:](?P<part>\d+))?"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?",
     re.IGNORECASE,
@@ -46,7 +48,7 @@ def clock(column: TimeColumn, first: Cells, place: str, request: Request) -> Cal
     if column.index is None or column.is_counter:
         return _Counter(column, place, request)
     if not is_number(first.stamps[0]) and _DATE.fullmatch(first.stamps[0]):
-        return _Dates(column, place, request)
+        return partial(_dated, column, place, Dates(lambda remark: request.warn(f"{place}: {remark}")))
     unit = _unit(column, _numbers(column, first, place), place, request)
     return lambda cells: _scaled(column, cells, place, unit)
 
@@ -63,6 +65,10 @@ def _numbers(column: TimeColumn, cells: Cells, place: str) -> Floats:
         numbers = np.array([parse_number(cell) if is_number(cell) else math.nan for cell in cells.stamps])
     if len(faulty := np.flatnonzero(~(np.abs(numbers) < _LATEST_NS))):
         raise _refusal(column, cells, faulty[0], place, "a count" if column.is_counter else "a time")
+    for row in np.flatnonzero((numbers[:-1] >= 500) & (numbers[:-1] < 1000) & (numbers[1:] < 2)) + 1:
+        if cells.stamps[row - 1].isdecimal() and may_be_grouped(cells.stamps[row]):
+            problem = f"{column.name} goes from {cells.stamps[row - 1]} to '{cells.stamps[row]}'"
+            raise BisnError(f"{place}, line {cells.lines[row]}: {problem}; {NO_THOUSANDS}")
     return numbers
 
 
@@ -105,7 +111,7 @@ def _scaled(column: TimeColumn, cells: Cells, place: str, unit: str) -> Ints:
         raise _refusal(column, cells, largest, place, f"a time in {unit} before the year 2096")
     if abs(numbers[largest]) * scale < 1e15:
         return np.rint(numbers * scale).astype(np.int64)
-    exact = (Decimal(cell.replace(",", ".").replace("−", "-")) for cell in cells.stamps)  # a float has too few digits
+    exact = (Decimal(number_text(cell)) for cell in cells.stamps)  # a float has too few digits
     return np.array([round(number * scale) for number in exact], np.int64)
 
 
@@ -146,34 +152,39 @@ class _Counter:
         return np.rint(counts * self._period_ns).astype(np.int64)
 
 
-class _Dates:
-    """Dates without a zone are UTC. Times of day without a date go on past midnight."""
+def _dated(column: TimeColumn, place: str, dates: "Dates", cells: Cells) -> Ints:
+    times = []
+    for row, cell in enumerate(cells.stamps):
+        try:
+            times.append(dates.time_ns(cell))
+        except ValueError:
+            raise _refusal(column, cells, row, place, "like 2024-06-21 14:30:00.250") from None
+    return np.array(times, np.int64)
 
-    def __init__(self, column: TimeColumn, place: str, request: Request) -> None:
-        self._column, self._place, self._request = column, place, request
+
+class Dates:
+    """A column of dates, read from the top. Those without a zone are UTC, and times of day go on past midnight."""
+
+    def __init__(self, warn: Warn) -> None:
+        self._warn = warn
         self._text, self._readings, self._day = "", [0], 0  # the last date: as written, what it may be, as taken
         self._last_ns = 0
 
-    def __call__(self, cells: Cells) -> Ints:
-        times = []
-        for row, cell in enumerate(cells.stamps):
-            try:
-                times.append(self._time_ns(cell))
-            except ValueError:
-                raise _refusal(self._column, cells, row, self._place, "like 2024-06-21 14:30:00.250") from None
-        return np.array(times, np.int64)
-
-    def _time_ns(self, cell: str) -> int:
-        found = _DATE.fullmatch(cell)
-        if not found or int(found["second"]) > 60 or int(found["minute"]) > 59:
+    def time_ns(self, cell: str) -> int:
+        """Raises ValueError for anything else than a date with a time, or a time of day."""
+        if not (found := _DATE.fullmatch(cell)):
             raise ValueError(cell)
-        hour = int(found["hour"] or 0)
+        hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
+        if found["day"] and not (found["hour"] or found["part"]):  # as a spreadsheet saves it, without seconds
+            hour, minute, second = minute, second, 0
+        if second > 60 or minute > 59:
+            raise ValueError(cell)
         if found["half"]:
             hour = hour % 12 + 12 * (found["half"].upper() == "PM")
-        minutes = 60 * hour + int(found["minute"])
+        minutes = 60 * hour + minute
         if found["sign"]:
             minutes -= int(f"{found['sign']}1") * (60 * int(found["zone_h"]) + int(found["zone_m"] or 0))
-        of_day_ns = (60 * minutes + int(found["second"])) * 10**9 + int((found["part"] or "").ljust(9, "0")[:9])
+        of_day_ns = (60 * minutes + second) * 10**9 + int((found["part"] or "").ljust(9, "0")[:9])
         if found["day"]:
             return self._days(found["day"]) * _DAY_NS + of_day_ns
         cycle_ns = _DAY_NS if found["hour"] else _DAY_NS // 24
@@ -183,8 +194,10 @@ class _Dates:
     def _days(self, text: str) -> int:
         """Since 1970. Where day and month could be swapped, a change of date is one day if it can be."""
         if text != self._text:
-            a, b, c = map(int, re.split(r"[-/.]", text))
-            orders = [(a, b, c)] if a > 31 else [(c, b, a)] if "." in text else [(c, b, a), (c, a, b)]
+            parts = re.split(r"[-/. ]", text.lower())
+            a, b, c = (_MONTHS.index(part) + 1 if part.isalpha() else int(part) for part in parts)
+            is_day_first = "." in text or parts[1].isalpha()
+            orders = [(a, b, c)] if a > 31 else [(c, b, a)] if is_day_first else [(c, b, a), (c, a, b)]
             readings = []
             for year, month, day in orders:
                 with suppress(ValueError):
@@ -192,7 +205,7 @@ class _Dates:
             if not readings or abs(readings[0]) * _DAY_NS >= _LATEST_NS:
                 raise ValueError(text)
             if len(set(readings)) > 1 and not self._text:
-                self._request.warn(f"{self._place}: the date {text} is ambiguous, and is taken as day, month, year")
+                self._warn(f"the date {text} is ambiguous, and is taken as day, month, year")
             follows = self._text and any(day + 1 in readings for day in self._readings)
             self._text, self._readings, self._day = text, readings, self._day + 1 if follows else readings[0]
         return self._day

@@ -11,7 +11,7 @@ from bisn_core import quaternions
 from bisn_core.arrays import Flags, Floats
 from bisn_core.errors import BisnError
 from bisn_core.formats.numbers import CHUNK_ROWS
-from bisn_core.formats.pace import Pace, measure_pace
+from bisn_core.formats.pace import Pace, measure_pace, shared_stamps_period_ns, spread
 from bisn_core.formats.streams import ORIENTATION, Chunk, Request, Series, Stream
 from bisn_core.names import name_key
 from bisn_core.rig import MAX_SENSORS
@@ -173,14 +173,24 @@ def _feed(
     scales = [_scales(pick, sensors[pick.sensor]) for pick in picks]
     chunks: Iterator[Chunk] = ((time_ns, _in_si(values, picks, scales)) for time_ns, values in raw)
     chunks = _filled_rows(chunks) if is_sparse else chunks
+    time_ns, values = _head(stream, chunks)
+    # Where the sensors or channels take turns, rows with one stamp are of one instant.
+    if (period_ns := shared_stamps_period_ns(time_ns)) and np.isfinite(values[..., 0]).mean(axis=0).max() > 0.9:
+        request.warn(f"{stream.place}: most stamps stand on several rows, which are spread evenly up to the next")
+        chunks = spread(itertools.chain([(time_ns, values)], chunks), period_ns)
+        time_ns, values = _head(stream, chunks)
+    chunks = itertools.chain([(time_ns, values)], chunks)
+    return Feed(stream, picks, chunks, int(time_ns[0]), measure_pace(time_ns), np.isfinite(values[..., 0]))
+
+
+def _head(stream: Stream, chunks: Iterator[Chunk]) -> Chunk:
+    """Take enough of the first rows to tell the rate."""
     head: list[Chunk] = []
     while sum(len(time_ns) for time_ns, _ in head) < CHUNK_ROWS // 2 and (chunk := next(chunks, None)):
         head.append(chunk)
     if not head:
         raise BisnError(f"{stream.place}: has no rows of readings")
-    time_ns, values = (np.concatenate(parts) for parts in zip(*head, strict=True))
-    chunks = itertools.chain([(time_ns, values)], chunks)
-    return Feed(stream, picks, chunks, int(time_ns[0]), measure_pace(time_ns), np.isfinite(values[..., 0]))
+    return np.concatenate([time_ns for time_ns, _ in head]), np.concatenate([values for _, values in head])
 
 
 def _scales(pick: Pick, sensor: Sensor) -> list[float]:

@@ -36,6 +36,7 @@ _THEIRS = re.compile(
 )
 _TIMES = ("epoch?", "time", r"time_?stamp|time stamp|stamp", r"date[ _/]?time|t|zeit", r"(seconds_)?elapsed(.time)?")
 _COUNTERS = r"(packet|sample|frame)?[ _]?(counter|count|index|number|no)|sample|frame|seq"
+_SENSORS = r"(sensor|node|device|imu)[ _]?(id|name|no|number)?"
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,11 @@ def time_column(header: Sequence[str]) -> TimeColumn | None:
             if re.fullmatch(pattern, name, re.IGNORECASE):
                 return TimeColumn(index, name, unit, is_counter=pattern is _COUNTERS)
     return None
+
+
+def sensor_column(header: Sequence[str]) -> int | None:
+    """The column that says whose each row is."""
+    return next((index for index, cell in enumerate(header) if re.fullmatch(_SENSORS, cell, re.IGNORECASE)), None)
 
 
 def _time_and_unit(cell: str) -> tuple[str, str | None]:

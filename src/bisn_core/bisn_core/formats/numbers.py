@@ -7,7 +7,7 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -22,6 +22,9 @@ CHUNK_ROWS = 2000
 _CHUNK_CHARACTERS = 4_000_000
 _MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none"])
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a little more than one, or than a thousand
+_SPACED = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'’](?=\d{3}(?!\d))")  # 1 234 and 1'234 can only be thousands
+_PLAIN = str.maketrans("−－，．,", "--...")
+NO_THOUSANDS = "save the numbers without marks between thousands"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Grid:
     header: Sequence[str]  # a name for each column
     first_line: int  # of the rows, counted from 0
     where: Mapping[int, str] = field(default_factory=dict)  # only the rows that have these cells
+    counted: Collection[int] = ()  # the columns in counts, which are whole numbers unless they were filtered
 
     @property
     def named_width(self) -> int:
@@ -52,8 +56,18 @@ def parse_number(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        text = cell_text(cell).replace("−", "-").replace(",", ".")
+        text = number_text(cell)
         return math.nan if text.casefold() in _MISSING else float(text)
+
+
+def number_text(cell: str) -> str:
+    """With a decimal point and a plain minus sign."""
+    return _SPACED.sub("", cell_text(cell)).translate(_PLAIN)
+
+
+def may_be_grouped(cell: str) -> bool:
+    """Whether a number's only mark may stand between thousands."""
+    return bool(_GROUPED.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -79,16 +93,26 @@ def read_cells(
             source = ("\t".join(line.split()) + "\n" * line.endswith("\n") for line in source)
         elif grid.separator == BLANKS:
             source = (line.replace(" ", "\t") for line in source)
-        number = grid.first_line + 1
+        number, counted = grid.first_line + 1, [column in grid.counted for column in columns]
         while lines := _next_lines(source):
             cells = _at_once(grid, separator, lines, number, stamp, columns)
-            cells = cells or _one_by_one(grid, separator, lines, number, stamp, columns, warn)
+            if not cells or _may_be_thousands(cells.values[:, counted]):
+                cells = _one_by_one(grid, separator, lines, number, stamp, columns, warn)
             if (endless := np.abs(cells.values) > 1e30).any():
                 warn(f"{grid.sheet.place}: infinite numbers are taken as missing")
                 cells.values[endless] = np.nan
             if len(cells.values):
                 yield cells
             number += len(lines)
+
+
+def _may_be_thousands(counts: Floats) -> bool:
+    """Whether some counts are not whole, and all are as they would be if 2,048 had been read as 2.048."""
+    sizes = np.abs(counts)
+    if (sizes >= 1000).any():
+        return False
+    parts = sizes[sizes > np.floor(sizes)]
+    return bool(len(parts) and parts.min() > 1 and np.allclose(parts, parts.round(3), rtol=0))
 
 
 def _has_single_blanks(grid: Grid) -> bool:
@@ -113,7 +137,7 @@ def _at_once(
     widths = {line.count(separator) + 1 for line in lines}
     if widths == {len(grid.header) + 1} and text.count(f"{separator}\n") == len(lines):
         widths = {len(grid.header)}
-    if grid.where or not grid.named_width <= min(widths) <= max(widths) <= len(grid.header):
+    if grid.where or not columns or not grid.named_width <= min(widths) <= max(widths) <= len(grid.header):
         return None
     if '"' in text:
         if re.search(f'"[^"]*[{separator}\n]', re.sub(f'"[^"{separator}\n]*"', "", text)):
@@ -150,7 +174,7 @@ def _one_by_one(
     warn: Callable[[str], None],
 ) -> Cells:
     place, width = grid.sheet.place, len(grid.header)
-    needed = max(grid.named_width, max(columns) + 1, (stamp or 0) + 1)
+    needed = max(grid.named_width, max(columns, default=0) + 1, (stamp or 0) + 1)
     numbers, rows = [], []
     reader = csv.reader((line.strip("\0\x1a") for line in lines), delimiter=separator, skipinitialspace=True)
     try:
@@ -170,8 +194,10 @@ def _one_by_one(
         raise BisnError(f"{place}, after line {max(numbers, default=number)}: a quotation mark is not closed") from None
     _refuse_mixed_marks(grid, numbers, rows, [*columns, *([] if stamp is None else [stamp])])
     values = np.array([_numbers(grid, line, row, columns) for line, row in zip(numbers, rows, strict=True)])
-    stamps = [] if stamp is None else [cell_text(row[stamp]) for row in rows]
-    return Cells(numbers, stamps, values.reshape(len(rows), len(columns)))
+    values = values.reshape(len(rows), len(columns))
+    if _may_be_thousands(values[:, [column in grid.counted for column in columns]]):
+        _refuse_grouped_counts(grid, numbers, rows, [column for column in columns if column in grid.counted])
+    return Cells(numbers, [] if stamp is None else [cell_text(row[stamp]) for row in rows], values)
 
 
 def _same(cell: str, wanted: str) -> bool:
@@ -191,8 +217,16 @@ def _refuse_mixed_marks(grid: Grid, lines: list[int], rows: list[list[str]], col
     """Where one mark is the decimal mark, the other may group thousands."""
     cells = [(line, row[column].strip()) for line, row in zip(lines, rows, strict=True) for column in columns]
     marked = [[(line, cell) for line, cell in cells if mark in cell and ":" not in cell] for mark in ",."]
-    grouped = [cells for cells in marked if all(_GROUPED.fullmatch(cell) for _, cell in cells)]
+    grouped = [cells for cells in marked if all(may_be_grouped(cell) for _, cell in cells)]
     if all(marked) and grouped:
         line, cell = grouped[0][0]
         problem = f"'{cell}' is ambiguous, as other numbers have another decimal mark"
-        raise BisnError(f"{grid.sheet.place}, line {line}: {problem}; save them without marks between thousands")
+        raise BisnError(f"{grid.sheet.place}, line {line}: {problem}; {NO_THOUSANDS}")
+
+
+def _refuse_grouped_counts(grid: Grid, lines: list[int], rows: list[list[str]], columns: Sequence[int]) -> None:
+    cells = ((line, row[column].strip()) for line, row in zip(lines, rows, strict=True) for column in columns)
+    marked = [(line, cell) for line, cell in cells if "," in cell or "." in cell]
+    if marked and all(may_be_grouped(cell) for _, cell in marked):
+        line, cell = marked[0]
+        raise BisnError(f"{grid.sheet.place}, line {line}: '{cell}' is ambiguous, as counts are whole; {NO_THOUSANDS}")

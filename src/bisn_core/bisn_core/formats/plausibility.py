@@ -21,6 +21,7 @@ from bisn_core.units import ACCEL, COUNT, GYRO, MAG, G
 NO_GRAVITY = "gravity removed"
 SENSORS = "<sensors>"
 _FASTEST_RAD_S = 40  # a gyroscope's usual range ends at 2000 deg/s, which is 35 rad/s
+_BRISK_RAD_S = 7  # a turn a second, which nothing keeps up without its accelerometer showing it
 _WINDOW_S = 0.2
 _ENOUGH_ROWS = 50  # to judge a sensor by, unless the recording is shorter
 
@@ -46,6 +47,7 @@ class Plausibility:
         self._open = list(picks)
         self._rate_hz = rate_hz
         self._is_first = True
+        self._only_zeros: dict[int, bool] = {}  # by sensor: whether its accelerometer has read nothing else
 
     def doubts(self, block: Recording) -> list[Doubt]:
         doubts: list[Doubt] = []
@@ -62,6 +64,11 @@ class Plausibility:
         self._is_first = False
         return doubts
 
+    def last_doubts(self) -> list[Doubt]:
+        """At the end. Until then, zeros may be those of a sensor that has not started."""
+        problem = f"all accelerations of {SENSORS} are 0: gravity was removed, or the sensor is dead"
+        return [Doubt(s, "accel", NO_GRAVITY, problem, False) for s, is_zero in self._only_zeros.items() if is_zero]
+
     def _judge(self, pick: Pick, block: Recording) -> Iterator[Doubt | None]:
         """A doubt, or None for a sound series, or nothing while it is too early to say."""
         values, kind = block.values[:, pick.sensor], pick.series.kind
@@ -71,6 +78,8 @@ class Plausibility:
         else:
             own = values[:, {"accel": ACCEL, "gyro": GYRO, "mag": MAG}[kind]]
         is_read = np.abs(own) @ np.ones(3) > 0  # neither missing nor all zero
+        if kind == "accel" and (is_read.any() or np.isfinite(own).any()):
+            self._only_zeros[pick.sensor] = self._only_zeros.get(pick.sensor, True) and not is_read.any()
         if is_read.sum() < (min(_ENOUGH_ROWS, (len(block) + 1) // 2) if self._is_first else _ENOUGH_ROWS):
             return
         if kind != "gyro":
@@ -83,25 +92,41 @@ class Plausibility:
         rows = max(1, min(len(values), round(seconds * self._rate_hz)))
         return np.full(rows, 1 / rows) @ values[: len(values) // rows * rows].reshape(-1, rows, values.shape[1])
 
+    def _size_and_lasting(self, force: Floats) -> tuple[float, float]:
+        """The usual size, and what is left of it over a second: motion averages out, and gravity does not."""
+        means = np.linalg.norm(self._means(force, 1), axis=1)
+        return float(np.median(np.linalg.norm(force, axis=1))), float(np.quantile(means, 0.75))
+
+    def _shows_gravity(self, force: Floats) -> bool:
+        """A moment of rest settles it, whatever falls follow. So does a force that turns, but keeps gravity's size."""
+        means = self._means(force, _WINDOW_S)
+        variances = (self._means(force**2, _WINDOW_S) - means**2).sum(axis=1)
+        rests = (np.abs(np.linalg.norm(means, axis=1) - G) < 0.1 * G) & (variances < 0.3)
+        is_near = np.abs(np.linalg.norm(force, axis=1) - G) < 0.1 * G
+        return bool((rests.any() and self._rate_hz * _WINDOW_S >= 4) or is_near.mean() > 0.8)
+
     def _accel(self, pick: Pick, force: Floats) -> Doubt | None:
-        """Motion averages out over a second, and gravity does not."""
-        size = float(np.median(np.linalg.norm(force, axis=1)))
-        lasting = float(np.quantile(np.linalg.norm(self._means(force, 1), axis=1), 0.75))
+        size, lasting = self._size_and_lasting(force)
         unit, doubt = pick.units[0], partial(Doubt, pick.sensor, "accel")
         is_off_at_rest = np.linalg.norm(force.std(axis=0)) < 0.1 * size and not 0.7 * G < size < 1.4 * G
         reads = f"the accelerations of {SENSORS} are about {size:.3g} m/s², where gravity alone gives 9.8"
         if pick.series.without_gravity:
             cure = "BISN needs gravity, so record or export the plain accelerometer (in phyphox: Acceleration with g)"
             return doubt(NO_GRAVITY, f"the header says that {SENSORS} has gravity removed; {cure}", True)
+        if self._shows_gravity(force):
+            return None
         if unit == COUNT:
             is_off = is_off_at_rest or not 0.6 * G < size < 2.8 * G
             return doubt("", f"{reads}; check accel_counts_per_g", False) if is_off else None
         if 0.8 < size < 2 and 0.75 < lasting < 1.4 and lasting > 0.6 * size and unit in (None, "m/s^2"):
             return doubt("g", f"{reads}: they look like g; {_cure('accel', 'g')}", True)
         if lasting < 0.4 * G and size < 8 * G:
-            # Large readings without a lasting part may also be those of a body that tumbles.
-            problem = f"the accelerations of {SENSORS} show no gravity: it was removed, or the sensor is dead"
-            return doubt(NO_GRAVITY, f"{problem}; BISN needs readings that are 9.8 m/s² at rest", size < 0.7 * G)
+            is_small = size < 0.7 * G
+            other = "is dead" if is_small else "swings or tumbles all the time"
+            problem = f"the accelerations of {SENSORS} show no gravity: it was removed, or the sensor {other}"
+            return doubt(NO_GRAVITY, f"{problem}; BISN needs readings that are 9.8 m/s² at rest", is_small)
+        if size > 8 * G and lasting < 0.8 * size and unit != "g" and (force != np.rint(force)).any():
+            return doubt("", f"{reads}; unless the sensor swings that hard, check their unit", False)
         if size > 8 * G:
             apparent = "m/s^2" if unit == "g" and size < 15 * G else "mg" if 900 < size < 1012 else COUNT
             may_be_clipped = unit != "g" and size < 30 * G
@@ -110,27 +135,32 @@ class Plausibility:
         return doubt("", f"{reads}; check their unit and scale", False) if is_off_at_rest or lasting > 2.8 * G else None
 
     def _gyro(self, pick: Pick, values: Floats) -> Iterator[Doubt | None]:
-        """Gravity's direction u turns as du/dt = u × ω."""
         if pick.units[0] is not None:
             yield None
             return
         speeds = np.abs(values[:, GYRO])
-        if len(np.unique(speeds[(speeds > _FASTEST_RAD_S) & (speeds < 40_000)])) > max(6, 0.03 * len(values)):
-            yield _degrees(pick, f"exceed {_FASTEST_RAD_S}", is_certain=True)
+        beyond = speeds[(speeds > _FASTEST_RAD_S) & (speeds < 40_000)]
+        if len(beyond) > (few := max(6, 0.03 * len(values))):
+            if (turn := _beside_gravity(values, 1 / self._rate_hz)) and turn.is_true:
+                yield None
+                return
+            force = values[np.isfinite(values[:, ACCEL]).all(axis=1), ACCEL]
+            size, lasting = self._size_and_lasting(force) if len(force) else (0, 0)
+            may_be_true = (size > 3 * G and lasting < 0.8 * size) or len(np.unique(beyond)) <= few  # or be clipped
+            yield _degrees(pick, f"exceed {_FASTEST_RAD_S}", is_certain=not may_be_true)
             return
         means = self._means(values, _WINDOW_S)
-        length = np.linalg.norm(means[:, ACCEL], axis=1, keepdims=True)
-        up = means[:, ACCEL] / np.where(length > 0, length, np.nan)
-        tilting = quaternions.cross(up, means[:, GYRO])
-        turn = _compared((tilting[1:] + tilting[:-1]) / 2, np.diff(up, axis=0) / _WINDOW_S)
+        turn = _beside_gravity(means, max(1, round(_WINDOW_S * self._rate_hz)) / self._rate_hz)
         if turn is None:
             return
         if turn.agreement > 0.7 and 35 < turn.ratio < 90:
             yield _degrees(pick, f"turn {turn.ratio:.0f} times as far as gravity does", is_certain=turn.rms_rad_s > 3)
-        elif turn.agreement > 0.7 and 0.5 < turn.ratio < 2:
+        elif turn.is_true:
             yield None
         elif (turn.rms_rad_s > 2.5 and turn.ratio > 12) or (turn.mean_rad_s > 0.25 and turn.ratio > 5):
             yield _degrees(pick, "turn while gravity hardly does", is_certain=False)
+        elif np.abs(means[:, GYRO]).max(axis=1).mean() > _BRISK_RAD_S and np.nanstd(values[:, ACCEL], axis=0).max() < 1:
+            yield _degrees(pick, "spin a sensor that feels no motion", is_certain=False)
 
 
 class _Turn(NamedTuple):
@@ -140,6 +170,18 @@ class _Turn(NamedTuple):
     mean_rad_s: float
     ratio: float  # of their sizes
     agreement: float  # the cosine between them
+
+    @property
+    def is_true(self) -> bool:
+        return self.agreement > 0.7 and 0.5 < self.ratio < 2
+
+
+def _beside_gravity(values: Floats, step_s: float) -> _Turn | None:
+    """Gravity's direction u turns as du/dt = u × ω."""
+    length = np.linalg.norm(values[:, ACCEL], axis=1, keepdims=True)
+    up = values[:, ACCEL] / np.where(length > 0, length, np.nan)
+    tilting = quaternions.cross(up, values[:, GYRO])
+    return _compared((tilting[1:] + tilting[:-1]) / 2, np.diff(up, axis=0) / step_s)
 
 
 def _compared(told: Floats, seen: Floats) -> _Turn | None:

@@ -119,6 +119,7 @@ class OpenRecording:
             yield block
         if is_empty:
             raise BisnError(f"{self._place}: is too short to be resampled")
+        self._report(plausibility.last_doubts())
 
     def _chunks(self) -> Iterator[Chunk]:
         if self.resampled and self.rate_hz:

@@ -30,6 +30,7 @@ _OTHER_FILES = {
     _OLD_EXCEL: "is an .xls workbook or a locked one; save it as .xlsx or CSV",
     b"\x89HDF": "is an HDF5 file; export it as CSV",
     b"MATLAB": "is a MATLAB file; export it as CSV",
+    b"BISN\1": "is a compressed recording; make a CSV of it with `bisn decompress`",
     b"#ROSBAG": "is a ROS 1 bag; make a ROS 2 bag of it with rosbags-convert",
     ZIP: "is an archive or an .ods workbook; unpack it, or save it as .xlsx or CSV",
 }

@@ -38,7 +38,8 @@ def _check(path: StrPath, rig: Rig | None, assumed_hz: float | None) -> list[Hea
         rows = sum(len(block) for block in opened.blocks())
     duration_s = (max(t.latest_ns for t in tallies) - min(t.feed.start_ns for t in tallies)) / 1e9
     is_timed = assumed_hz is None and opened.rate_hz is not None
-    summary = f"{opened.format}: {len(opened.sensors)} sensor{'s' * (len(opened.sensors) > 1)}, {rows:,} rows"
+    count = len(opened.sensors)
+    summary = f"{opened.format}: {count} sensor{'s' * (count > 1)}, {rows:,} row{'s' * (rows > 1)}"
     values = {
         "format": opened.format,
         "sensors": [sensor.name for sensor in opened.sensors],

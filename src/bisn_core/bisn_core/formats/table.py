@@ -18,6 +18,7 @@ from bisn_core.formats.sheets import HEAD_LINES, NotATableError, Sheet
 from bisn_core.formats.streams import ORIENTATION, Chunk, Request, Series, Stream
 from bisn_core.formats.vendors import Maker, apdm_header, maker_of
 from bisn_core.names import name_key, suggestion
+from bisn_core.rig import MAX_SENSORS
 from bisn_core.units import CHANNELS, COUNT, UNITS, unit_named
 
 
@@ -36,7 +37,7 @@ def table_streams(sheet: Sheet, request: Request, folder_name: str = "") -> list
     if header := _mapped_header(sheet, mapped, by_number=not is_ours):
         return _mapped_streams(sheet, header, mapped, request)
     if named:
-        return [_named_stream(sheet, named, request, folder_name)]
+        return _named_streams(sheet, named, request, folder_name)
     if wanted := [cell for columns in mapped.values() for cells in columns.listed.values() for cell in cells]:
         nearest = max(_headers(sheet), key=lambda header: sum(_find(header, c) is not None for c in wanted))
         lacking = next((cell for cell in wanted if _find(nearest, cell) is None), wanted[0])
@@ -79,7 +80,7 @@ def _with_units(sheet: Sheet, header: _Header, used: Sequence[int]) -> _Header:
     return _Header(header.line + 1, header.separator, cells)
 
 
-def _named_stream(sheet: Sheet, header: _Header, request: Request, folder_name: str) -> Stream:
+def _named_streams(sheet: Sheet, header: _Header, request: Request, folder_name: str) -> list[Stream]:
     if any(cell.endswith(".gravity_x") for cell in header.cells):
         raise NotATableError(f"{sheet.place}: holds the estimates of `bisn track`, not readings")
     maker = maker_of(sheet, header.cells, header.line, header.separator, folder_name)
@@ -114,7 +115,33 @@ def _named_stream(sheet: Sheet, header: _Header, request: Request, folder_name: 
     if not maker.format.startswith("APDM") and any(meaning.is_ours for meaning in meanings.values()):
         maker = replace(maker, format="BISN")
     grid = Grid(sheet, header.separator, header.cells, header.line + 1)
-    return _stream(grid, maker.format, series, time or _required_time(sheet, header, request), request)
+    time = time or _required_time(sheet, header, request)
+    column = headers.sensor_column(header.cells) if all(one.anonymous for one in series) else None
+    if column is None or len(names := _sensors_below(grid, column, request)) < 2:
+        return [_stream(grid, maker.format, series, time, request)]
+    return [
+        _stream(
+            replace(grid, where={column: name}),
+            maker.format,
+            [replace(one, sensor=name[:100], aliases=(), anonymous=False) for one in series],
+            time,
+            request,
+        )
+        for name in names
+    ]
+
+
+def _sensors_below(grid: Grid, column: int, request: Request) -> list[str]:
+    """Of a table that lists its sensors below each other. One may start late, so all rows are looked at."""
+    names: dict[str, str] = {}
+    with closing(read_cells(grid, column, [], request.warn)) as chunks:
+        for line, name in (pair for cells in chunks for pair in zip(cells.lines, cells.stamps, strict=True)):
+            if not name or UNREADABLE in name:
+                raise BisnError(f"{grid.sheet.place}, line {line}: the sensor {SAVE_AS_UTF8 if name else 'is empty'}")
+            names.setdefault(name.casefold(), name)
+            if len(names) > MAX_SENSORS:
+                raise BisnError(f"{grid.sheet.place}, line {line}: more than the limit of {MAX_SENSORS} sensors")
+    return list(names.values())
 
 
 def _series(place: str, header: _Header, first: Meaning, axes: dict[str, int], maker: Maker) -> Series:
@@ -234,12 +261,18 @@ def _required_time(sheet: Sheet, header: _Header, request: Request) -> TimeColum
 
 def _stream(grid: Grid, format_name: str, series: list[Series], time: TimeColumn, request: Request) -> Stream:
     rows = "".join(f", rows with {grid.header[i] or f'column {i + 1}'} {cell}" for i, cell in grid.where.items())
+    counted = {
+        column
+        for one in series
+        for column, unit in zip(one.columns, one.units, strict=False)
+        if (unit or getattr(request.columns.units, one.kind, None)) == COUNT
+    }
     return Stream(
         grid.sheet.path,
         grid.sheet.place + rows,
         format_name,
         series,
-        partial(_chunks, grid, time, request),
+        partial(_chunks, replace(grid, counted=counted), time, request),
         time.is_counter,
     )
 
