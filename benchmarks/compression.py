@@ -23,7 +23,7 @@ from bisn_core.recording import to_counts
 from bisn_core.rounds import Packet, Round
 from common import exported, print_table
 
-FLAC = "flac -8 -s -c --no-padding --no-seektable --force-raw-format --endian=little --sign=signed --bps=16"
+FLAC = "flac -8 --totally-silent -c --no-padding --no-seektable --force-raw-format --endian=little --sign=signed --bps=16"
 
 
 def with_settings(rig, **settings):
