@@ -23,10 +23,6 @@ class Classifier:
     def __init__(self, examples: Sequence[Floats], labels: Ints) -> None:
         self.examples, self.labels, self.classes = examples, labels, int(labels.max()) + 1
 
-    def distances(self, features: Mapping[int, Floats], cap: float = np.inf) -> Floats:
-        """(the given nodes, examples): the mean squared difference, where no difference exceeds `cap`."""
-        return np.array([np.minimum((self.examples[n] - row) ** 2, cap**2).mean(1) for n, row in features.items()])
-
     def scores(self, features: Mapping[int, Floats]) -> Floats:
         """(classes,): about 1 for the right class, and about 0 for the others."""
         raise NotImplementedError
@@ -44,7 +40,8 @@ class Neighbours(Classifier):
         self._k = k
 
     def scores(self, features: Mapping[int, Floats]) -> Floats:
-        nearest = self.labels[np.argsort(present_mean(self.distances(features)))[: self._k]]
+        distances = np.array([((self.examples[node] - row) ** 2).mean(1) for node, row in features.items()])
+        nearest = self.labels[np.argsort(present_mean(distances))[: self._k]]
         votes = np.bincount(nearest, minlength=self.classes).astype(float)
         votes[nearest[0]] += 1e-6  # settles a tie
         return votes / votes.sum()

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from bisn_activity.actions.classifiers import Classifier, KernelRidge, Neighbours
 from bisn_activity.actions.coverage import Compatibility
+from bisn_activity.actions.familiarity import Familiarity
 from bisn_activity.actions.features import Method, features_of
-from bisn_activity.signals import present_mean, softmax, squared_distances
+from bisn_activity.signals import present_mean, softmax
 from bisn_activity.stored import load_model, require, save_model
 from bisn_activity.ticks import all_ticks
 from bisn_core.arrays import Floats, Ints
@@ -22,10 +23,7 @@ from bisn_core.rig import Rig
 
 MODEL_VERSION = 1
 SEPARATE = {"default": 1.7, "paper": 1.9}  # the Bhattacharyya distance, of at most 2, that makes an edge
-_CLEAR_LEAD = 0.47  # of the best score over the next, at which no more nodes are asked
-_WILD = 6.0  # standard deviations; one wild feature does not make a movement strange
-_STRANGE = 2.0  # times the usual distance from an example to the nearest by another person
-_LEAST_USUAL, _LEAST_USUAL_ALONE = 0.15, 0.4  # one person repeats a movement more closely than the next will
+_CLEAR_LEAD = 0.6  # of the best score over the next, divided by the nodes asked so far: each adds less than the last
 SCALES = ("accel_counts_per_g", "gyro_counts_per_dps")
 _SHARPNESS = 8.0  # from scores to confidences
 
@@ -102,7 +100,7 @@ class ActionModel:
             used[node] = heard[node]
             scores = self.classifier.scores(used)
             rival, best = np.argsort(scores)[-2:]
-            sure = scores[best] - scores[rival] >= _CLEAR_LEAD and not self._is_strange(used, best)
+            sure = scores[best] - scores[rival] >= _CLEAR_LEAD / len(used) and not self._is_strange(used, int(best))
             if sure or len(used) == len(heard):
                 return used
             doubts = softmax(_SHARPNESS * scores)
@@ -118,28 +116,15 @@ class ActionModel:
         return Verdict(action, sum(local[name] == action for name in speakers) / len(speakers), speakers)
 
     def _is_strange(self, used: Mapping[int, Floats], action: int) -> bool:
-        """Is the movement much farther from this action's examples than they are from each other?"""
-        if self.method == "paper":
-            return False
-        nearest = np.fmin.reduce(present_mean(self.classifier.distances(used, _WILD))[self.labels == action])
-        doubt = 1 + 8 / len(self.labels)  # few examples understate how features vary
-        return not nearest <= doubt * _STRANGE * self._usual_distance(tuple(sorted(used)), action)
+        return self.method != "paper" and self._familiarity.is_strange(used, action)
 
     @cached_property
     def _smallest_cover(self) -> Callable[[tuple[str, ...]], tuple[str, ...]]:
         return cache(lambda silent: self.compatibility().without(silent).cover())
 
     @cached_property
-    def _usual_distance(self) -> Callable[[tuple[int, ...], int], float]:
-        def distance(nodes: tuple[int, ...], action: int) -> float:
-            examples = [self.classifier.examples[node][self.labels == action] for node in nodes]
-            apart = present_mean(np.array([squared_distances(rows, rows) / rows.shape[1] for rows in examples]))
-            groups = self.groups[self.labels == action]
-            nearest = np.fmin.reduce(np.where(groups[:, None] == groups, np.nan, apart))
-            least = _LEAST_USUAL if len(set(groups)) < len(groups) else _LEAST_USUAL_ALONE
-            return max(least, float(np.nanmedian(nearest))) if np.isfinite(nearest).any() else least
-
-        return lru_cache(maxsize=4096)(distance)
+    def _familiarity(self) -> Familiarity:
+        return Familiarity(self.classifier.examples, self.labels, self.groups)
 
     @cached_property
     def _standards(self) -> list[tuple[Floats, Floats]]:
