@@ -193,7 +193,7 @@ def test_power_has_hysteresis():
 
 
 @pytest.mark.parametrize(
-    ("settings", "advice"), [({"AP": 0}, "is it an XBee with AP=2, at 230400 baud"), ({"AP": 1}, "set AP=2")]
+    ("settings", "advice"), [({"AP": 0}, "is it an XBee with AP=2, at 921600 baud"), ({"AP": 1}, "set AP=2")]
 )
 def test_a_radio_in_the_wrong_mode_is_reported(settings, advice):
     rig = small()

@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bisn_core.documents import InvalidError, Section
-from bisn_core.protocol import TICK_US
+from bisn_core.protocol import PART_BYTES, TICK_US
 
 BYTE_US = 32  # IEEE 802.15.4 at 250 kbit/s
 TYPICAL_BYTES_PER_VALUE = 1.25  # after compression, on a moving body
 
 _AIR_HEADER_BYTES = 17  # preamble, length, MAC header with short addresses, checksum
+_CALL_US = 4000  # of each round, for its beacon and the host's answer
+_MOST_FRAMES = 3  # that one slot holds
 _FRAMING_DEFAULTS = {"tinyos": {"baud": 115_200, "payload_bytes": 28}, "text": {"baud": 115_200}}
 
 
@@ -19,12 +21,13 @@ def _number(word: object) -> object:
     return int(word, 16) if isinstance(word, str) and word.lower().startswith("0x") else word
 
 
+Framing = Literal["xbee", "xbee_escaped", "tinyos", "text"]
 Address = Annotated[int, BeforeValidator(_number), Field(ge=0, lt=2**64)]
 
 
 class Radio(Section):
-    framing: Literal["xbee", "xbee_escaped", "tinyos", "text"] = "xbee_escaped"
-    baud: int = Field(230_400, ge=1200, le=12_000_000)
+    framing: Framing = "xbee_escaped"
+    baud: int = Field(921_600, ge=1200, le=12_000_000)
     access: Literal["slots", "polling"] = "slots"
     payload_bytes: int = Field(100, ge=28, le=255)
     samples_per_packet: int | None = Field(None, ge=1, le=64)
@@ -65,11 +68,29 @@ class Radio(Section):
         """Ten samples a packet if they usually fit it and take at most 0.25 s; more if the channel needs that."""
         if self.samples_per_packet or self.framing == "text":
             return self.samples_per_packet or 1
-        most = max(1, min(64, self.payload_bytes * 2 // (3 * channels)))
-        for size in range(max(1, min(10, most, int(rate_hz / 4))), most + 1):
-            if nodes * self.slot_us(math.ceil(TYPICAL_BYTES_PER_VALUE * size * channels)) < 0.7e6 * size / rate_hz:
+        one_frame = max(1, min(64, self.payload_bytes * 2 // (3 * channels)))
+        loads = {}
+        for size in range(max(1, min(10, one_frame, int(rate_hz / 4))), 65):
+            frames = self.frame_sizes(math.ceil(TYPICAL_BYTES_PER_VALUE * size * channels))
+            if len(frames) > _MOST_FRAMES:
+                break
+            busy_us = _CALL_US + self.backoff_us[1] + nodes * sum(map(self.slot_us, frames))
+            loads[size] = busy_us / 1e6 * rate_hz / size
+            if loads[size] < (0.75 if size < one_frame else 0.9):
                 return size
-        return most
+        return min(loads, key=loads.__getitem__)
+
+    def frame_sizes(self, block_bytes: int, *, live: bool = True) -> list[int]:
+        """Of the frames that carry a coded block."""
+        if live and block_bytes < self.payload_bytes:
+            return [block_bytes + 1]
+        full, rest = divmod(block_bytes, self.payload_bytes - PART_BYTES)
+        return [self.payload_bytes] * full + [rest + PART_BYTES] * bool(rest)
+
+    @property
+    def backoff_us(self) -> tuple[int, int]:
+        """The least and the most that the sink's radio waits before it sends: TinyOS's CC2420 stack draws lots."""
+        return (305, 9735) if self.framing == "tinyos" else (0, 0)
 
     @property
     def turnaround_ticks(self) -> int:

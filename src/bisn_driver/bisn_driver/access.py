@@ -49,6 +49,9 @@ class Access:
     def newest_complete(self, now_s: float) -> int:
         return self.grid.newest_complete(now_s) if now_s >= self.grid.start_s else -1
 
+    def is_up_to_date(self, now_s: float) -> bool:
+        return not self.ledger.rounds and now_s < self._next_block_s
+
     def due_s(self, now_s: float) -> float:
         """When there may be something to send, if there is nothing now."""
         times = [member.status_due_s for member in self._members if not member.dozes and member.status_due_s > now_s]
@@ -61,7 +64,7 @@ class Access:
         return self.grid.complete_s(self.ledger.next_block) if self.grid.start_s < math.inf else math.inf
 
     def next(self, model: ModelUpdate | None, now_s: float, latency_s: float) -> Exchange | None:
-        """`latency_s` is what the port adds to each exchange."""
+        """`latency_s` is what the port and the radio add to each exchange."""
         behind = self._blocks_behind(now_s)
         if behind and not self._table_frames:
             self.delivery.advance(model, now_s)

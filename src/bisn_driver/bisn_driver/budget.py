@@ -9,13 +9,14 @@ from bisn_core.radio import TYPICAL_BYTES_PER_VALUE
 from bisn_core.rig import Rig
 from bisn_driver import power
 from bisn_driver.exchange import transit_s
-from bisn_driver.timetable import frame_sizes, slot_lengths
+from bisn_driver.timetable import slot_lengths
 
 _FULL = 0.95  # the rest is for the nodes' status and the table
 _HOST_S = 0.0005  # to answer, on a port that does not buffer
 _TEXT_VALUE_BYTES, _TEXT_TIME_BYTES = 8, 9
 _BAUDS = (57_600, 115_200, 230_400, 460_800, 921_600)
 _BATTERY_V = 3.7
+_QUEUE_BYTES = 400  # a TinyOS base station holds twelve frames
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,10 @@ def budget(rig: Rig, bytes_per_value: float = TYPICAL_BYTES_PER_VALUE) -> Budget
         line_s = 10 * sum(4 + _TEXT_TIME_BYTES + _TEXT_VALUE_BYTES * count for count in channels) / radio.baud
         return Budget(1 / rig.rate_hz, line_s, 0.0, line_s, ())
     sizes = [math.ceil(bytes_per_value * rows * count) for count in channels]
-    frames = [frame_sizes(radio, size) for size in sizes]
+    frames = [radio.frame_sizes(size) for size in sizes]
     sending_s = tuple(sum(map(radio.air_us, node)) / 1e6 for node in frames)
     serial_s = sum(radio.serial_s(size) for node in frames for size in node)
-    turning_s = _HOST_S + (radio.turnaround_ms - radio.slot_gap_ms) / 1000
+    turning_s = _HOST_S + (radio.turnaround_ms - radio.slot_gap_ms) / 1000 + sum(radio.backoff_us) / 2e6
     if radio.access == "polling":
         poll = CALL_BYTES + REQUEST_BYTES
         air_s = sum(radio.slot_us(size) for node in frames for size in (poll, *node)) / 1e6
@@ -51,10 +52,17 @@ def budget(rig: Rig, bytes_per_value: float = TYPICAL_BYTES_PER_VALUE) -> Budget
     else:
         beacon = CALL_BYTES + (len(frames) + 7) // 8
         table_s = sum(slot_lengths(rig, channels, [[size] for size in sizes])) * TICK_US / 1e6
+        table_s = max(table_s, sum(radio.slot_us(size) for node in frames for size in node) / 1e6)  # a slot has a limit
         air_s = radio.slot_us(beacon) / 1e6 + table_s
         streams_s = max(table_s + radio.serial_s(frames[-1][-1]), sending_s[0] + serial_s)
         busy_s = transit_s(radio, beacon) + streams_s + turning_s
     return Budget(rows / rig.rate_hz, busy_s, air_s, serial_s, sending_s)
+
+
+def misfit(rig: Rig) -> str:
+    """Why the rig is too much for its radio, and what to change. Empty if it fits."""
+    plan = budget(rig)
+    return "" if plan.fits else f"it needs {plan.busy_s / plan.block_s:.0%} of each round; {_advice(rig)}"
 
 
 def check_rig(rig: Rig) -> list[Health]:
@@ -64,9 +72,9 @@ def check_rig(rig: Rig) -> list[Health]:
     latency = f"{newest_ms:.0f} ms" if rows == 1 else f"{newest_ms:.0f} to {oldest_ms:.0f} ms"
     verdict = Level.OK, f"fits: {load:.0%} of each round is busy"
     if not plan.fits:
-        verdict = Level.ERROR, f"does not fit: it needs {load:.0%} of each round; {_advice(rig)}"
+        verdict = Level.ERROR, f"does not fit: {misfit(rig)}"
     on_the_wire = [
-        Health("serial load", Level.OK, f"{serial:.0%} of {radio.baud} baud", {"share": serial}),
+        Health("serial load", *_serial_verdict(rig, plan), {"share": serial}),
         Health(
             "latency", Level.OK, f"{latency} from a sample to the host", {"least_ms": newest_ms, "most_ms": oldest_ms}
         ),
@@ -80,6 +88,16 @@ def check_rig(rig: Rig) -> list[Health]:
         *on_the_wire,
         _battery(rig, plan),
     ]
+
+
+def _serial_verdict(rig: Rig, plan: Budget) -> tuple[Level, str]:
+    """Where the slots follow each other faster than the serial line drains, the sink's radio has to queue frames."""
+    radio = rig.radio
+    message = f"{plan.serial_s / plan.block_s:.0%} of {radio.baud} baud"
+    queued = (plan.serial_s - plan.air_s) * radio.baud / 10
+    if radio.framing == "text" or radio.access == "polling" or queued < _QUEUE_BYTES:
+        return Level.OK, message
+    return Level.WARN, f"{message}; the sink's radio must queue {queued:.0f} bytes: raise `baud` or `slot_gap_ms`"
 
 
 def _battery(rig: Rig, plan: Budget) -> Health:

@@ -53,4 +53,4 @@ class Exchange:
 
     @property
     def is_complete(self) -> bool:
-        return self.confirmed and (not self.slots or self.slots[-1].completed)
+        return self.confirmed and bool(self.slots) and self.slots[-1].completed

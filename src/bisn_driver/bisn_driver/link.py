@@ -43,6 +43,11 @@ class Link:
         return self.modem.ready and self._current is None
 
     @property
+    def delay_s(self) -> float:
+        """What the port and the radio add to an exchange."""
+        return self.latency_s + self._radio.backoff_us[1] / 1e6
+
+    @property
     def due_s(self) -> float:
         return self._current.deadline_s if self._current else self._greeted_s + _GREET_EVERY_S
 
@@ -98,11 +103,9 @@ class Link:
 
     def _answers_s(self, exchange: Exchange) -> float:
         """From a confirmation until the last slot's frame is in. A base station confirms before it sends."""
-        if not exchange.slots:
-            return 0.0
         radio = self._radio
-        early_s = radio.air_us(len(exchange.frame)) / 1e6 if radio.framing == "tinyos" else 0.0
-        return early_s + answers_s(radio, exchange.slots) + 2 * self.latency_s + _MARGIN_S
+        early_s = (radio.backoff_us[1] + radio.air_us(len(exchange.frame))) / 1e6 if radio.framing == "tinyos" else 0.0
+        return early_s + (answers_s(radio, exchange.slots) + 2 * self.latency_s + _MARGIN_S if exchange.slots else 0.0)
 
     def slot(self, key: Key) -> Slot | None:
         """The slot that a node's frame answers. None if there is none, or if it could be for either of two blocks."""

@@ -7,6 +7,7 @@ from bisn_core.health import Health, Level
 from bisn_core.protocol import ASLEEP, MAX_HISTORY, MODEL_REFUSED, POWER_BITS, POWER_LEVELS_DBM, VERSION, Status
 from bisn_core.rig import Rig
 from bisn_driver import power
+from bisn_driver.doubt import Doubt
 
 STATUS_EVERY_S = 10.0
 SEARCH_EVERY_S = 0.3  # for a node that does not answer
@@ -26,6 +27,7 @@ class Member:
         self.asleep = False  # as the user wishes
         self.level = power.first_level(rig.sensors[sensor].link) if self._controls_power else power.FULL_POWER
         self.present = False
+        self.doubt = Doubt()
         self.problem = ""  # why it cannot be used
         self.status: Status | None = None
         self.status_due_s = self.status_s = self._heard_s = -math.inf
@@ -150,6 +152,8 @@ class Member:
             return Level.STALE, "does not answer" if self.status else "has never answered"
         if now_s - self._lost_s < _LOSS_SHOWN_S:
             return Level.WARN, f"{self.lost} packets are lost for good"
+        if self.doubt.is_shared(now_s):
+            return Level.WARN, "another device sends from its address: give the rig its own PAN ID or channel"
         if self._rssi_dbm is not None and self._rssi_dbm <= power.RELIABLE_DBM and self.level == power.FULL_POWER:
             return Level.WARN, "weak signal at full power"
         if self.status and self.status.model_bytes == MODEL_REFUSED:

@@ -7,6 +7,7 @@ class Received(NamedTuple):
     source: int
     payload: bytes
     rssi_dbm: int | None = None
+    suspect: bool = False  # its checksum is right, but that may be chance
 
 
 class Sent(NamedTuple):

@@ -14,6 +14,7 @@ from bisn_core.protocol import Call, Kind, Status
 from bisn_core.rig import Rig
 from bisn_core.rounds import ModelUpdate, Round
 from bisn_driver.access import Access
+from bisn_driver.budget import misfit
 from bisn_driver.clock import Grid
 from bisn_driver.delivery import check_model
 from bisn_driver.exchange import Exchange, Slot
@@ -38,6 +39,7 @@ class Sink:
         self._sensors = {address: i for i, address in enumerate(rig.radio.node_addresses(len(rig.sensors)))}
         self._key_interval = payloads.key_interval(rig)
         self._link = Link(rig.radio)
+        self._why_behind = misfit(rig) or "the host has stalled, or loss or large packets have filled the channel"
         self._model: ModelUpdate | None = None
         self._announced: ModelUpdate | None = None
         self._asleep: Collection[int] = ()
@@ -60,11 +62,13 @@ class Sink:
         if ended := link.ended(now_s):
             self._settle(ended, now_s)
         rounds = self._closed_rounds()
-        if link.is_free and (ended or now_s >= self.due_s or link.has_just_answered):
+        if rounds and link.is_free and self._access.is_up_to_date(now_s):
+            self.due_s = now_s  # the round goes out first, and then the chores are planned
+        elif link.is_free and (ended or now_s >= self.due_s or link.has_just_answered):
             self._start_when_ready(now_s)
             if link.is_in_doubt:
                 link.send(self._access.call([], now_s), now_s)
-            elif exchange := self._access.next(self._model, now_s, link.latency_s):
+            elif exchange := self._access.next(self._model, now_s, link.delay_s):
                 link.send(exchange, now_s)
             else:
                 self.due_s = self._access.due_s(now_s)
@@ -109,18 +113,29 @@ class Sink:
             self._begin_session()
 
     def _receive(self, received: Received, now_s: float) -> None:
-        source, frame, rssi_dbm = received
+        source, frame, rssi_dbm, suspect = received
         access, sensor = self._access, self._sensors.get(source)
         if sensor is None:
             self._foreign += 1
             if source == self._rig.radio.sink_address and Call.unpack(frame):
                 self._other_sink_s = now_s
-        elif frame[0] == Kind.STATUS and frame[2:4] == access.session.to_bytes(2, "little"):
+            return
+        doubt, low = self.members[sensor].doubt, protocol.block_of(frame, access.session)
+        if suspect and not doubt.is_repeat(frame):
+            return
+        if frame[0] == Kind.STATUS and frame[2:4] == access.session.to_bytes(2, "little"):
             self._receive_status(self.members[sensor], frame, rssi_dbm, now_s)
-        elif (low := protocol.block_of(frame, access.session)) is not None and (slot := self._link.slot((sensor, low))):
-            self._receive_data(slot, frame, rssi_dbm, now_s)
+        elif low is not None and (slot := self._link.slot((sensor, low))):
+            if frame[0] >= Kind.LIVE_PART or not doubt.is_shared(now_s) or doubt.is_repeat(frame):
+                self._receive_data(slot, frame, rssi_dbm, now_s)
         else:
             self._foreign += 1
+            if frame[0] > Kind.MODEL_PART or (frame[0] < Kind.LIVE_PART and self._started and not self._is_recent(low)):
+                doubt.note_stranger(now_s)
+
+    def _is_recent(self, low: int | None) -> bool:
+        """Whether a block, modulo 128, is one whose live frame may still be on its way."""
+        return low is not None and (self._access.ledger.next_block - low) % 128 <= 3 * protocol.MAX_BATCH
 
     def _receive_status(self, member: Member, frame: bytes, rssi_dbm: int | None, now_s: float) -> None:
         access, status = self._access, Status.unpack(frame)
@@ -190,7 +205,7 @@ class Sink:
         if level == Level.OK and now_s - self._other_sink_s < _SHOWN_S:
             level, message = Level.ERROR, "another sink has the same address: give each rig its own channel (CH)"
         elif level == Level.OK and now_s - self._skip_s < _SHOWN_S:
-            level, message = Level.WARN, "the rounds fell behind and skipped ahead; see `bisn check --rig`"
+            level, message = Level.WARN, f"the rounds fell behind and skipped ahead: {self._why_behind}"
         model = access.delivery.in_use.model
         values = {
             "nodes_answering": sum(member.present for member in self.members),

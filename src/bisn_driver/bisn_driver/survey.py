@@ -4,12 +4,11 @@ import os
 import re
 import time
 from collections import Counter
-from typing import Final
 
 from bisn_core import protocol
 from bisn_core.health import Health, Level
 from bisn_core.protocol import Call, Kind, Request, Status
-from bisn_core.radio import Radio
+from bisn_core.radio import Framing, Radio
 from bisn_core.rig import MAX_SENSORS, Rig
 from bisn_driver.exchange import Exchange, Slot
 from bisn_driver.link import Link
@@ -19,20 +18,24 @@ from bisn_driver.power import FULL_POWER
 from bisn_driver.text import Lines, TextSink
 from bisn_driver.timetable import slot_ticks
 
-_FRAMINGS: Final = ("xbee_escaped", "tinyos", "text")
+_GUESSES: tuple[tuple[Framing, int], ...] = (
+    *(("xbee_escaped", baud) for baud in (921_600, 230_400, 115_200)),
+    ("tinyos", 115_200),
+    ("text", 115_200),
+)
 _TRIES = 5
 _GREETING_S, _LISTENING_S, _MOST_S = 1.2, 3.0, 20.0
 
 
 def check_port(url: str, rig: Rig | None) -> list[Health]:
-    """Without a rig, each framing is tried at its default rate. A port that cannot be opened is a BisnError."""
-    radios = [rig.radio] if rig else [Radio(framing=framing, turnaround_ms=16) for framing in _FRAMINGS]
+    """Without a rig, each framing is tried at its usual rates. A port that cannot be opened is a BisnError."""
+    radios = [rig.radio] if rig else [Radio(framing=name, baud=baud, turnaround_ms=16) for name, baud in _GUESSES]
     for radio in radios:
         with Port(url, radio.baud) as port:
             findings = _listen(port, rig) if radio.framing == "text" else _call_the_roll(port, radio, rig)
         if rig or len(findings) > 1:
             return findings
-    return [Health("radio", Level.ERROR, "nothing answers at the default baud rates; give --rig, with `radio:` set")]
+    return [Health("radio", Level.ERROR, "nothing answers at the usual baud rates; give --rig, with `radio:` set")]
 
 
 def _call_the_roll(port: Port, radio: Radio, rig: Rig | None) -> list[Health]:

@@ -61,6 +61,7 @@ class TextSink:
         self._block, self._stamp_s = -1, -math.inf
         self._device_s: float | None = None
         self._heard_s = [-math.inf] * len(rig.sensors)
+        self._timed_s = self._heard_s.copy()  # when each last gave a time: a cut line must not pass for one without
         self._counts: Counter[str | int] = Counter()
         self._stamps_s: deque[float] = deque(maxlen=max(10, round(2 * rig.rate_hz)))
         self._complaint = ("", -math.inf)
@@ -109,6 +110,11 @@ class TextSink:
         if timed not in (0, 1) or (timed and not abs(numbers[0]) * SECONDS[self._rig.radio.text_time] < _LATEST_S):
             self._complain(line, f"expected {len(scales)} values, after a time if there is one", now_s)
             return None
+        if not timed and now_s - self._timed_s[self._sensors[name]] < _SILENT_S:
+            self._complain(line, "its time or one of its values is missing", now_s)
+            return None
+        if timed:
+            self._timed_s[self._sensors[name]] = now_s
         values = np.array([value if abs(value) < 1e30 else math.nan for value in numbers[timed:]]) * scales
         counts = np.where(np.isnan(values), MISSING_COUNT, np.clip(np.rint(values), COUNT_MIN, COUNT_MAX))
         if (np.abs(values) > 2 * COUNT_MAX).any():

@@ -15,16 +15,8 @@ _REVIEW_S = 1.0
 _LEAST_BYTES = 16
 
 
-def frame_sizes(radio: Radio, payload_bytes: int, *, live: bool = True) -> list[int]:
-    """Of the frames that carry a payload."""
-    if live and payload_bytes < radio.payload_bytes:
-        return [payload_bytes + 1]
-    full, rest = divmod(payload_bytes, radio.payload_bytes - PART_BYTES)
-    return [radio.payload_bytes] * full + [rest + PART_BYTES] * bool(rest)
-
-
 def slot_ticks(radio: Radio, payload_bytes: int, *, live: bool = True) -> int:
-    time_us = sum(map(radio.slot_us, frame_sizes(radio, payload_bytes, live=live)))
+    time_us = sum(map(radio.slot_us, radio.frame_sizes(payload_bytes, live=live)))
     return min(math.ceil(time_us / TICK_US), MAX_SLOT_TICKS)
 
 
@@ -33,9 +25,11 @@ def slot_lengths(rig: Rig, channels: Sequence[int], sizes: Sequence[Sequence[int
     radio, rows = rig.radio, rig.samples_per_block
     choices = []
     for count, recent in zip(channels, sizes, strict=True):
-        full = min(payloads.max_bytes(rows, count), radio.payload_bytes - 1)
         ranked = sorted(recent) or [math.ceil(TYPICAL_BYTES_PER_VALUE * rows * count)]
         usual, high = ranked[len(ranked) * 3 // 4], ranked[len(ranked) * 15 // 16]
+        frames = len(radio.frame_sizes(usual))
+        held = radio.payload_bytes - 1 if frames == 1 else frames * (radio.payload_bytes - PART_BYTES)
+        full = min(payloads.max_bytes(rows, count), held)
         rooms = max(full, usual), max(min(full, high * 5 // 4), usual), max(min(full, high + 2), usual)
         choices.append([slot_ticks(radio, max(room, min(full, _LEAST_BYTES))) for room in rooms])
     tables = [list(lengths) for lengths in zip(*choices, strict=True)] or [[]]

@@ -44,10 +44,12 @@ class Parser:
     def __init__(self, *, escaped: bool) -> None:
         self.escaped = escaped
         self.skipped_bytes = 0
+        self.suspects: list[bytes] = []  # of the last bodies, those that ran on beyond their length
         self._pending = b""
 
     def feed(self, data: bytes) -> list[bytes]:
         """The bodies of the frames that `data` completes."""
+        self.suspects = []
         return (self._split if self.escaped else self._scan)(self._pending + data)
 
     def _split(self, data: bytes) -> list[bytes]:
@@ -56,10 +58,12 @@ class Parser:
         garbage, *pieces = data.split(b"\x7e")
         self.skipped_bytes += len(garbage)
         for number, piece in enumerate(pieces, 1):
-            rest = _ESCAPE.sub(lambda match: bytes([match[1][0] ^ 0x20]) if match[1] else b"", piece)
+            rest = _ESCAPE.sub(_unescaped, piece)
             if body := _body(rest, 0):
                 bodies.append(body)
-                self.skipped_bytes += len(rest) - len(body) - 3
+                if surplus := len(rest) - len(body) - 3:
+                    self.skipped_bytes += surplus
+                    self.suspects.append(body)
             elif number == len(pieces) and _is_unfinished(rest, 0):
                 self._pending = b"\x7e" + piece
             else:
@@ -76,11 +80,17 @@ class Parser:
                 framed, unfinished, end = framed + len(body) + 4, len(data), at + len(body) + 3
                 if data[end : end + 1] in (b"", b"\x7e"):  # or else a cut frame's checksum may be right by chance
                     at = end
+                else:
+                    self.suspects.append(body)
             elif _is_unfinished(data, at):
                 unfinished = min(unfinished, at - 1)
         self._pending = data[unfinished:]
         self.skipped_bytes += max(0, unfinished - framed)
         return bodies
+
+
+def _unescaped(match: re.Match[bytes]) -> bytes:
+    return bytes([match[1][0] ^ 0x20]) if match[1] else b""
 
 
 def _body(data: bytes, at: int) -> bytes:
@@ -124,14 +134,15 @@ class XBee:
     def feed(self, data: bytes) -> tuple[list[Received | Sent], bytes]:
         events: list[Received | Sent] = []
         for body in self._parser.feed(data):
-            kind, size = body[0], len(body)
+            kind, size, suspect = body[0], len(body), body in self._parser.suspects
             if kind == Type.RECEIVE_16 and size > 5:
-                events.append(Received(int.from_bytes(body[1:3]), body[5:], -body[3]))
+                events.append(Received(int.from_bytes(body[1:3]), body[5:], -body[3], suspect))
             elif kind == Type.RECEIVE_64 and size > 11:
-                events.append(Received(int.from_bytes(body[1:9]), body[11:], -body[9]))
+                events.append(Received(int.from_bytes(body[1:9]), body[11:], -body[9], suspect))
             elif kind == Type.RECEIVE and size > 12:
                 short = int.from_bytes(body[9:11])
-                events.append(Received(int.from_bytes(body[1:9]) if short == NO_SHORT_ADDRESS else short, body[12:]))
+                source = int.from_bytes(body[1:9]) if short == NO_SHORT_ADDRESS else short
+                events.append(Received(source, body[12:], None, suspect))
             elif kind in (Type.LEGACY_STATUS, Type.STATUS) and size > 2:
                 events.append(Sent(body[1]))
             elif kind == Type.RESPONSE and size > 5 and body[4] == 0:

@@ -79,8 +79,10 @@ class Air:
         self.stations[sensor].node = self._make_node(self._rig, sensor, readings) if on else None
 
     def broadcast(self, frame: bytes, ready_s: float) -> float:
-        """The sink's radio sends as soon as the channel is clear. Gives the time of the frame's end."""
-        self._free_s = max(self._free_s, ready_s) + self._rig.radio.air_us(len(frame)) / 1e6
+        """The sink's radio sends after its backoff, once the channel is clear. Gives the time of the frame's end."""
+        radio = self._rig.radio
+        wait_us = self._random.randint(*radio.backoff_us) if any(radio.backoff_us) else 0
+        self._free_s = max(self._free_s, ready_s) + (wait_us + radio.air_us(len(frame))) / 1e6
         heapq.heappush(self._calls, (self._free_s, frame))
         return self._free_s
 

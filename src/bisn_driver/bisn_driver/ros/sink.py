@@ -15,6 +15,7 @@ from bisn_core.names import suggestion
 from bisn_core.ros.node import LATCHED, RigNode
 from bisn_core.ros.process import run_nodes
 from bisn_core.rounds import packets_message, read_model
+from bisn_driver.budget import misfit
 from bisn_driver.clock import Stamper
 from bisn_driver.port import Port
 from bisn_driver.sink import MAX_LAG_S, Sink
@@ -38,6 +39,8 @@ class SinkNode(RigNode):
         self._sink = (
             TextSink(self.rig, session=session) if is_text else Sink(self.rig, session=session, max_lag_s=max_lag_s)
         )
+        if problem := misfit(self.rig):
+            self.get_logger().warning(f"the rig does not fit its radio, so expect late and lost samples: {problem}")
         self._stamper = Stamper(simulated=self.get_parameter("use_sim_time").value)
         self._packets = self.outlet(Packets, self.topic("packets"), packets_message)
         self.subscribe(Model, self.topic("model"), lambda message: self._sink.offer_model(read_model(message)), LATCHED)

@@ -1,6 +1,7 @@
 """`bisn simulate`."""
 
 import argparse
+import logging
 import signal
 from contextlib import suppress
 from pathlib import Path
@@ -69,6 +70,7 @@ def _write(arguments: argparse.Namespace) -> Result:
 
 def _serve(arguments: argparse.Namespace) -> Result:
     from bisn_core import load_rig
+    from bisn_driver.budget import misfit
     from bisn_sim.device import play
     from bisn_sim.faults import parse_fault
     from bisn_sim.firmware import firmware_nodes
@@ -91,6 +93,8 @@ def _serve(arguments: argparse.Namespace) -> Result:
         usb_latency_s=arguments.usb_ms / 1000,
         make_node=firmware_nodes(arguments.firmware) if arguments.firmware else PythonNode,
     )
+    if problem := misfit(rig):
+        logging.getLogger(__name__).warning("%s: the rig does not fit its radio: %s", arguments.rig, problem)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the link to the pty is removed
     with suppress(KeyboardInterrupt):
         play(network, Path(arguments.port))
