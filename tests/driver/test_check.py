@@ -23,8 +23,20 @@ def test_the_rigs_that_come_with_bisn_fit(name):
     assert {finding.level for finding in check_rig(load_rig(name))} == {Level.OK}
 
 
-def test_defaults_carry_64_sensors_at_a_lower_rate():
-    assert budget(radio_rig(64, 30)).fits
+@pytest.mark.parametrize(("nodes", "rate_hz", "kinds"), [(64, 40, 2), (16, 100, 3), (8, 200, 3), (1, 2000, 2)])
+def test_the_defaults_carry_what_the_channel_can(nodes, rate_hz, kinds):
+    rig = radio_rig(nodes, rate_hz, ["accel", "gyro", "mag"][:kinds])
+    assert budget(rig).fits
+    assert Trial(rig, wandering(rig, 0.7, step=100)).run().live_share == 1
+
+
+def test_no_packet_size_is_advised_for_more_bits_than_the_channel_has():
+    assert "samples_per_packet" not in check_rig(radio_rig(64, 50))[0].message
+
+
+def test_a_serial_line_that_is_slower_than_the_slots_is_pointed_out():
+    assert check_rig(radio_rig(16, 50, baud=115_200))[2].level == Level.WARN
+    assert check_rig(radio_rig(16, 50, baud=115_200, slot_gap_ms=4))[2].level == Level.OK
 
 
 @pytest.mark.parametrize("access", ["slots", "polling"])

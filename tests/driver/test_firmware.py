@@ -66,15 +66,24 @@ def test_it_fits_a_cortex_m0_without_allocation_or_floating_point(tmp_path):
     print(f"flash {text + data} bytes; RAM {data + bss} bytes and {stack} of stack")
     assert text + data <= 16 * 1024
     assert 1000 < stack <= 8 * 1024 - data - bss
-    assert {"bisn_codec_encode", "bisn_codec_overhear", "memcpy", "__aeabi_ldivmod"} <= set(re.findall(r" T (\w+)", symbols))
+    assert {"bisn_codec_encode", "bisn_codec_overhear", "memcpy", "__aeabi_ldivmod"} <= set(
+        re.findall(r" T (\w+)", symbols)
+    )
     assert not re.search(r"alloc|__aeabi_[df]|__aeabi_u?[il]2[df]", symbols)
 
 
 def test_the_nodes_xbee_frames_are_the_sinks(tmp_path):
     class Received(ctypes.Structure):
-        _fields_ = (("source", ctypes.c_uint16), ("rssi", ctypes.c_uint8), ("size", ctypes.c_uint8), ("payload", ctypes.c_void_p))
+        _fields_ = (
+            ("source", ctypes.c_uint16),
+            ("rssi", ctypes.c_uint8),
+            ("size", ctypes.c_uint8),
+            ("payload", ctypes.c_void_p),
+        )
 
-    output_of("cc", "-shared", "-fPIC", f"-I{ROOT}/firmware/include", ROOT / "firmware/src/xbee.c", "-o", tmp_path / "x.so")
+    output_of(
+        "cc", "-shared", "-fPIC", f"-I{ROOT}/firmware/include", ROOT / "firmware/src/xbee.c", "-o", tmp_path / "x.so"
+    )
     library, chance, written = ctypes.CDLL(str(tmp_path / "x.so")), random.Random(0), bytearray()
     library.bisn_xbee_parse.restype = ctypes.c_bool
     write = ctypes.CFUNCTYPE(None, ctypes.c_uint8)(written.append)

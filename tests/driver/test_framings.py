@@ -28,7 +28,9 @@ def modem(escaped, **settings):
 
 
 def payloads_with_every_special_length_and_checksum():
-    return [(SPECIAL * 40)[:size] + bytes([last]) for size in (2, 3, 4, 5, 6, 7, 11, 13, 111, 120) for last in range(256)]
+    return [
+        (SPECIAL * 40)[:size] + bytes([last]) for size in (2, 3, 4, 5, 6, 7, 11, 13, 111, 120) for last in range(256)
+    ]
 
 
 def read_by_digi(data, escaped):
@@ -58,7 +60,11 @@ def test_digi_reads_our_greeting(escaped):
 
 @MODES
 def test_we_read_digis_frames(escaped):
-    radio, short, long = modem(escaped), XBee16BitAddress(bytearray(b"\x7e\x11")), XBee64BitAddress(bytearray(SPECIAL * 2))
+    radio, short, long = (
+        modem(escaped),
+        XBee16BitAddress(bytearray(b"\x7e\x11")),
+        XBee64BitAddress(bytearray(SPECIAL * 2)),
+    )
     for payload in payloads_with_every_special_length_and_checksum():
         data, far = bytearray(payload), int.from_bytes(SPECIAL * 2)
         for packet, expected in [
@@ -96,7 +102,9 @@ def test_tinyos_frames_follow_its_source():
     station = tinyos.BaseStation(Radio(framing="tinyos"))
     for number in range(256):
         payload = SPECIAL + bytes([number])
-        assert station.broadcast(payload, number) == tinyos_reference(bytes([0x44, number, 0, 255, 255, 0, 0, 5, 0x22, 0xB1]) + payload)
+        assert station.broadcast(payload, number) == tinyos_reference(
+            bytes([0x44, number, 0, 255, 255, 0, 0, 5, 0x22, 0xB1]) + payload
+        )
         message = bytes([0, 255, 255, 0x7E, 0x7D, 5, 0x22, 0xB1]) + payload
         assert station.feed(tinyos_reference(b"\x45" + message)) == ([Received(0x7E7D, payload)], b"")
         ack = tinyos_reference(bytes([0x43, number]))
@@ -105,7 +113,13 @@ def test_tinyos_frames_follow_its_source():
 
 
 def garbage(chance, frame):
-    pieces = [chance.randbytes(chance.randrange(60)), frame[: chance.randrange(len(frame))], b"\x7e", b"\x7d", b"\x7e\x00\xff"]
+    pieces = [
+        chance.randbytes(chance.randrange(60)),
+        frame[: chance.randrange(len(frame))],
+        b"\x7e",
+        b"\x7d",
+        b"\x7e\x00\xff",
+    ]
     return b"".join(chance.choices(pieces, k=chance.randrange(4)))
 
 
@@ -131,8 +145,18 @@ def test_the_next_good_frame_is_found_after_any_garbage(framing):
 
 
 def test_the_next_good_line_is_found_after_any_garbage():
-    chance, sink = random.Random(2), TextSink(radio_rig(1, channels=["accel"], framing="text", text_accel="count"), session=0)
-    odd = [b"s0,1e999,1,2,3\n", b"s0,nan,1,2,3\n", b"1,inf,-inf,nan\n", b"s0,-5,1,2,3\n", b"1,1e19,1,2,3\n", b"9" * 5000]
+    chance, sink = (
+        random.Random(2),
+        TextSink(radio_rig(1, channels=["accel"], framing="text", text_accel="count"), session=0),
+    )
+    odd = [
+        b"s0,1e999,1,2,3\n",
+        b"s0,nan,1,2,3\n",
+        b"1,inf,-inf,nan\n",
+        b"s0,-5,1,2,3\n",
+        b"1,1e19,1,2,3\n",
+        b"9" * 5000,
+    ]
     for i in range(1500):
         good = f"s0,{10 * i},{i},2,-3\n".encode()
         data = garbage(chance, good) + chance.choice(odd) + b"\n" + good

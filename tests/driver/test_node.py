@@ -15,24 +15,23 @@ def test_the_sink_outlives_its_port_and_serves_sleep(ros, tmp_path):
 
     rig, port, nodes = write_rig(tmp_path, ["chest", "head"], name="radio"), tmp_path / "port", []
     if shutil.which("cc") and shutil.which("make"):
-        subprocess.run(["make", "-s", "-C", ROOT / "firmware", f"BUILD={tmp_path}", "OPTIONS=", "simulated"], check=True)
+        subprocess.run(
+            ["make", "-s", "-C", ROOT / "firmware", f"BUILD={tmp_path}", "OPTIONS=", "simulated"], check=True
+        )
         nodes = ["--firmware", tmp_path / "libbisn_simulated.so"]
     rounds = ros.collect(Packets, "/radio/packets")
     ros.start("bisn_compression", "decoder", "radio", rig=rig)
     sink = ros.start("bisn_driver", "sink", "radio", rig=rig, port=port)
 
-    def says(subject):
-        return getattr(ros.diagnostics.get(f"/radio/sink: {subject}"), "message", "")
-
     def flows(sensors):
         start = len(rounds)
         ros.until(lambda: sum({p.sensor for p in r.packets} == sensors for r in rounds[start:]) > 3)
 
-    ros.until(lambda: "no such port" in says("port"))
+    ros.until(lambda: "no such port" in ros.said("/radio/sink: port"))
     simulator = ros.bisn("simulate", "--rig", rig, "--port", port)
     flows({0, 1})
     simulator.kill()
-    ros.until(lambda: "is open" not in says("port"))
+    ros.until(lambda: "is open" not in ros.said("/radio/sink: port"))
     ros.bisn("simulate", "--rig", rig, "--port", port, *nodes)
     flows({0, 1})
     assert "chest" in ros.call(SetSleep, "/radio/sleep", asleep=["chets"]).message

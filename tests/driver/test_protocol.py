@@ -17,7 +17,9 @@ EXAMPLES = {
 
 
 def test_frames_of_version_1_keep_their_bytes():
-    stored = {name: bytes.fromhex(text) for name, text in json.loads((FIXTURES / "radio_frames_v1.json").read_text()).items()}
+    stored = {
+        name: bytes.fromhex(text) for name, text in json.loads((FIXTURES / "radio_frames_v1.json").read_text()).items()
+    }
     for name, example in EXAMPLES.items():
         assert type(example).unpack(stored[name]) == example
         assert (example.frames([0])[0] if name == "table" else example.pack()) == stored[name]

@@ -1,12 +1,14 @@
 """The sink against simulated nodes, in virtual time. Trial checks each sample that is decoded."""
 
 import random
+import re
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from bisn_core import load_rig, protocol
+from bisn_core import load_rig, payloads, protocol
 from bisn_core.errors import BisnError
 from bisn_core.health import Level
 from bisn_core.recording import to_counts
@@ -73,6 +75,26 @@ def test_twenty_per_cent_loss_leaves_seven_nodes_complete(access):
     assert_all_accounted_for(trial)
 
 
+@pytest.mark.parametrize("framing", ["xbee", "tinyos"])
+def test_a_node_that_misses_the_first_call_still_gives_its_first_sample(framing):
+    rig = load_rig("seven_node").changed(radio={"framing": framing})
+    assert all(Trial(rig, wandering(rig, 0.5), loss=0.2, seed=seed).run().is_complete for seed in range(6))
+
+
+def test_a_full_channel_thins_the_stream_without_skipping_and_a_node_can_still_return():
+    rig = small(4, 130, samples_per_packet=1)
+    trial = Trial(rig, wandering(rig, 5), loss=0.15, faults=[Fault("reboot", 1, 0.8, 3)]).run(5)
+    assert trial.health["radio"].values["skips"] == 0
+    assert trial.health["radio"].values["lag_s"] < 1
+    assert trial.live[450:500].mean(0).min() > 0.5
+
+
+def test_a_rig_that_is_too_much_for_the_channel_is_told_what_to_change():
+    rig = small(8, 200, samples_per_packet=1)
+    trial = Trial(rig, wandering(rig, 3)).run(2)
+    assert re.search(r"skipped ahead.*`samples_per_packet: \d`", trial.health["radio"].message)
+
+
 @pytest.mark.parametrize("who", ["host", "network"])
 @pytest.mark.parametrize("rig", [radio_rig(5), small(8, 60, samples_per_packet=1)], ids=["body", "pendulum"])
 def test_a_stall_costs_no_live_sample(rig, who):
@@ -126,13 +148,45 @@ def test_another_networks_frames_are_not_taken_for_samples():
         source, payload = (chance.choice([0, 40, 0xFFF0]), chance.randbytes(chance.randint(1, 40)))
         if i % 2:  # with one of our addresses, about a block that was not called
             source, payload = 1, protocol.data_frame(8, 90, payload, 100)[0]
-        trial.sink.step(xbee.frame(b"\x81" + source.to_bytes(2) + b"\x30\x02" + payload, escaped=True), trial.bench.now_s)
+        trial.sink.step(
+            xbee.frame(b"\x81" + source.to_bytes(2) + b"\x30\x02" + payload, escaped=True), trial.bench.now_s
+        )
         trial.run(0.01)
     call = protocol.Call(99, 0, 0, 0, 0, 10).pack()
     trial.sink.step(xbee.frame(b"\x81\0\0\x30\x02" + call, escaped=True), trial.bench.now_s)
     assert "own channel" in trial.health["radio"].message
     assert trial.health["radio"].values["foreign_frames"] >= 300
     assert trial.run().is_complete
+
+
+def forged(trial, sensor):
+    """The body of a frame whose seven check bits are right for the block that is being called."""
+    trial.run(1)
+    called = len(trial.rounds)
+    while not trial.sink._access.ledger.rounds:
+        trial.run(1e-4)
+    payload = payloads.plain(np.full((trial.rig.samples_per_block, 3), 1234))
+    return bytes([0x81, 0, sensor + 1, 0x30, 2]) + protocol.data_frame(8, called, payload, 100)[0]
+
+
+@pytest.mark.parametrize("framing", ["xbee", "xbee_escaped"])
+def test_a_damaged_frame_whose_checks_are_right_by_chance_is_not_believed(framing):
+    rig = small(framing=framing)
+    for surplus in b"rest", b"":
+        trial = Trial(rig, wandering(rig, 2))
+        frame = xbee.frame(forged(trial, 2), escaped=framing != "xbee")
+        trial.sink.step(frame + surplus, trial.bench.now_s)
+        with nullcontext() if surplus else pytest.raises(AssertionError, match="wrong samples"):
+            assert trial.run().live_share == 1
+
+
+def test_an_address_that_another_network_uses_needs_each_frame_twice():
+    rig = small()
+    trial = Trial(rig, wandering(rig, 3)).run(0.5)
+    trial.sink.step(2 * xbee.frame(b"\x81\0\3\x30\2" + "été".encode(), escaped=True), trial.bench.now_s)
+    trial.sink.step(xbee.frame(forged(trial, 2), escaped=True), trial.bench.now_s)
+    assert trial.run().live_share == 1
+    assert "PAN ID" in trial.health["s2"].message
 
 
 def test_a_model_reaches_every_node_despite_loss_and_saves_air():

@@ -34,6 +34,12 @@ def test_a_bad_line_is_shown_with_its_fault(line, complaint):
     assert complaint in sink.health(1.0)[0].message
 
 
+def test_a_line_that_has_lost_a_value_does_not_pass_for_one_without_a_time():
+    sink = one_accelerometer()
+    assert len(sink.step(b"s0,10,0,0,9.8\ns0,20,0,0\ns0,30,0,0,9.8\n", 1.0)[1]) == 2
+    assert len(sink.step(b"s0,0,0,9.8\n", 3.0)[1]) == 1  # a new sketch
+
+
 def test_a_silent_sensor_holds_up_no_other():
     sink = TextSink(radio_rig(2, channels=["accel"], framing="text"), session=0)
     sink.connect(0)

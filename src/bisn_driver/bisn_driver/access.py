@@ -17,13 +17,13 @@ from bisn_core.rounds import ModelUpdate
 from bisn_driver.clock import Grid
 from bisn_driver.delivery import Delivery
 from bisn_driver.exchange import Exchange, Slot, answers_s, transit_s
-from bisn_driver.ledger import Ledger, OpenRound, Wanted
+from bisn_driver.ledger import RETRIES, Ledger, OpenRound, Wanted
 from bisn_driver.members import SEARCH_EVERY_S, Member
-from bisn_driver.timetable import Timetable, slot_ticks
+from bisn_driver.timetable import Timetable, filled_bytes, slot_ticks
 
 _BATCH_S = 0.1  # a sink that is behind calls for this much air time at once
 _MOST_OPEN_ROUNDS = 2 * protocol.MAX_BATCH
-_STARVED_S = 0.25  # a chore gets its turn this often even on a full channel
+_STARVED_S = 0.25  # a chore gets its turn this often even on a full channel, or half as often among retries
 _SEARCH_AT_START_S = 0.02
 _ONE_POLL_BYTES = CALL_BYTES + REQUEST_BYTES
 
@@ -72,7 +72,8 @@ class Access:
         if self._table_frames:
             return Exchange(self._table_frames.popleft())
         if behind and len(self.ledger.rounds) < (1 if self._polls else _MOST_OPEN_ROUNDS):
-            if now_s - self._chore_s > _STARVED_S and not self.ledger.rounds and (chore := self._chore(now_s, 0)):
+            starved = now_s - self._chore_s > _STARVED_S * (2 if self.ledger.rounds else 1)
+            if starved and (chore := self._chore(now_s, 0)):
                 return chore
             if beacon := self._beacon(behind, now_s):
                 return beacon
@@ -89,7 +90,9 @@ class Access:
         elif newest - self.ledger.next_block >= min(self._most_lag, *(m.history for m in self._members)):
             self.ledger.skip_to(newest)
             self.skips += 1
-        return max(0, newest + 1 - self.ledger.next_block)
+        behind = max(0, newest + 1 - self.ledger.next_block)
+        self.ledger.retries = RETRIES if behind <= self._most_lag // 2 + 1 else 0  # single gaps, rather than a skip
+        return behind
 
     def _order(self) -> list[Member]:
         model = self.delivery.in_use.model
@@ -146,7 +149,9 @@ class Access:
             ticks = slot_ticks(self._radio, parts.total - len(parts.head), live=False)
         else:
             most = payloads.max_bytes(self._rig.samples_per_block, member.channels)
-            likely = min(most, max(member.sizes, default=most) * 9 // 8 + (4 if live else 16))
+            sizes = sorted(member.sizes) or [most]
+            high = sizes[len(sizes) * 7 // 8]
+            likely = min(most, high + high // (16 if live else 8) + 2, filled_bytes(self._radio, high, live=live))
             ticks = slot_ticks(self._radio, max(parts.total, likely), live=live)
         had = len(parts.head)
         return Slot(member.sensor, max(ticks, self._status_ticks), wanted, wish | had, had_bytes=had)

@@ -1,7 +1,7 @@
 """When a frame has to arrive twice before the sink believes it.
 
 To spare the air, a whole block carries only seven check bits, and an XBee's serial checksum has eight. That is too
-little for a frame with signs of damage, or from an address that another network uses too. A retry brings the same bytes.
+little for a frame with signs of damage, or from an address that another network uses too. A retry has the same bytes.
 """
 
 import math

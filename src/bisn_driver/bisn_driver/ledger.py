@@ -54,6 +54,7 @@ class Ledger:
         self.rounds: deque[OpenRound] = deque()
         self.newest: OpenRound | None = None  # open or not
         self.next_block = 0
+        self.retries = RETRIES
         self.backlogs: list[dict[int, Wanted]] = [{} for _ in members]  # by block
         self._late: list[Packet] = []
 
@@ -159,7 +160,7 @@ class Ledger:
         """A request has brought nothing."""
         wanted.failures += 1
         round_ = self._round_awaiting(wanted.sensor, wanted.block)
-        if round_ and (wanted.failures > RETRIES or not self._members[wanted.sensor].active):
+        if round_ and (wanted.failures > self.retries or not self._members[wanted.sensor].active):
             self._postpone(round_, wanted.sensor)
 
     def missing(self) -> Iterator[tuple[OpenRound, Wanted]]:

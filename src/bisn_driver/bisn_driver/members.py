@@ -39,7 +39,7 @@ class Member:
         self._misses = 0
         self._rssi_dbm: int | None = None
         self._worst_path_loss_db = self._power_due_s = self._lost_s = -math.inf
-        self._loss = self._overhearing = 0.0
+        self.loss = self._overhearing = 0.0
         self._arrivals_s: deque[float] = deque(maxlen=max(4, round(2 / self._block_s)))
         self._lost_shown = 0
 
@@ -75,7 +75,7 @@ class Member:
     def tried(self, answered: bool, now_s: float) -> None:
         """The outcome of one slot."""
         if not self.dozes:
-            self._loss += _SMOOTHING * ((not answered) - self._loss)
+            self.loss += _SMOOTHING * ((not answered) - self.loss)
         self._misses += not answered
         silent_s = now_s - self._heard_s
         if self.present and self._misses >= _AWAY_MISSES and silent_s > (_AWAY_ASLEEP_S if self.rests else _AWAY_S):
@@ -124,7 +124,7 @@ class Member:
     def health(self, now_s: float, backlog: int) -> Health:
         values: dict[str, object] = {
             "rate_hz": self._rate_hz(now_s),
-            "loss": self._loss,
+            "loss": self.loss,
             "rssi_dbm": "unknown" if self._rssi_dbm is None else self._rssi_dbm,
             "overhearing": self._overhearing,
         }

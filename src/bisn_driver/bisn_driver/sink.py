@@ -101,9 +101,13 @@ class Sink:
         """Set the first sample a moment ahead, and start afresh if a stall has kept a node from hearing of it."""
         access = self._access
         if access.grid.start_s == math.inf and any(member.present for member in self.members):
-            exchanges = 4 + 4 * len(self.members) * protocol.REQUEST_BYTES / (self._rig.radio.payload_bytes - 16)
-            lead_s = 0.15 + 0.008 * len(self.members) + exchanges * (self._link.latency_s + 2000 / self._rig.radio.baud)
+            radio, nodes = self._rig.radio, len(self.members)
+            exchanges = 8 + 4 * nodes * protocol.REQUEST_BYTES / (radio.payload_bytes - 16)
+            exchange_s = self._link.delay_s + radio.turnaround_ms / 1000 + 2 * radio.serial_s(radio.payload_bytes)
+            lead_s = 0.15 + 0.008 * nodes + exchanges * exchange_s
             access.grid = Grid.of(self._rig, now_s + lead_s)
+            for member in self.members:
+                member.ask_status_by(now_s)
         elif not self._started and now_s >= access.grid.start_s:
             self._starts += 1
             self._started = self._starts >= _STARTS or all(m.sensor in self._in_step for m in self.members if m.active)
@@ -183,6 +187,9 @@ class Sink:
             elif not slot.completed and len(slot.wanted.parts.head) <= slot.had_bytes:
                 access.ledger.fail(slot.wanted)
                 member.needs_table |= slot.in_table and member.table != access.timetable.table.id
+            elif not slot.completed and slot.in_table:
+                member.sizes.append(slot.wanted.parts.total)
+                access.timetable.note_overflow()
 
     def _closed_rounds(self) -> list[Round]:
         return [self._round(closed) for closed in self._access.ledger.close()]

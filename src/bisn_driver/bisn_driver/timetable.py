@@ -10,7 +10,7 @@ from bisn_core.rig import Rig
 from bisn_driver.clock import Grid, sync_interval_s
 from bisn_driver.members import Member
 
-_SHARE = 0.72  # of a round, which leaves time for two retries
+_SHARE = 0.72  # of a round without loss; the rest is for calls, retries and chores
 _REVIEW_S = 1.0
 _LEAST_BYTES = 16
 
@@ -20,20 +20,27 @@ def slot_ticks(radio: Radio, payload_bytes: int, *, live: bool = True) -> int:
     return min(math.ceil(time_us / TICK_US), MAX_SLOT_TICKS)
 
 
-def slot_lengths(rig: Rig, channels: Sequence[int], sizes: Sequence[Sequence[int]]) -> list[int]:
-    """In ticks, from each node's latest payload sizes: as generous as the round allows."""
+def filled_bytes(radio: Radio, payload_bytes: int, *, live: bool = True) -> int:
+    """The largest payload that takes no more frames than this one."""
+    if live and payload_bytes < radio.payload_bytes:
+        return radio.payload_bytes - 1
+    return len(radio.frame_sizes(payload_bytes, live=live)) * (radio.payload_bytes - PART_BYTES)
+
+
+def slot_lengths(rig: Rig, channels: Sequence[int], sizes: Sequence[Sequence[int]], loss: float = 0) -> list[int]:
+    """In ticks, from each node's latest payload sizes: as generous as the round and its retries allow."""
     radio, rows = rig.radio, rig.samples_per_block
     choices = []
     for count, recent in zip(channels, sizes, strict=True):
-        ranked = sorted(recent) or [math.ceil(TYPICAL_BYTES_PER_VALUE * rows * count)]
-        usual, high = ranked[len(ranked) * 3 // 4], ranked[len(ranked) * 15 // 16]
-        frames = len(radio.frame_sizes(usual))
-        held = radio.payload_bytes - 1 if frames == 1 else frames * (radio.payload_bytes - PART_BYTES)
-        full = min(payloads.max_bytes(rows, count), held)
+        known = recent or [math.ceil(TYPICAL_BYTES_PER_VALUE * rows * count)]
+        ranked = sorted(known)
+        usual, high = ranked[len(ranked) * 3 // 4], max(ranked[len(ranked) * 15 // 16], known[-1])
+        full = min(payloads.max_bytes(rows, count), filled_bytes(radio, usual))
         rooms = max(full, usual), max(min(full, high * 5 // 4), usual), max(min(full, high + 2), usual)
         choices.append([slot_ticks(radio, max(room, min(full, _LEAST_BYTES))) for room in rooms])
     tables = [list(lengths) for lengths in zip(*choices, strict=True)] or [[]]
-    return next((table for table in tables if sum(table) * TICK_US <= _SHARE * 1e6 * rows / rig.rate_hz), tables[-1])
+    most_ticks = _SHARE * (1 - loss) * 1e6 * rows / rig.rate_hz / TICK_US
+    return next((table for table in tables if sum(table) <= most_ticks), tables[-1])
 
 
 class Timetable:
@@ -43,11 +50,18 @@ class Timetable:
         self._rig, self._session = rig, session
         self._lengths: dict[int, int] = {}  # in the slots' order
         self._review_s = -math.inf
+        self._overflows = 0
         self.table = self._table(1)
 
     @property
     def cycle_s(self) -> float:
         return self.table.cycle_ticks * TICK_US / 1e6
+
+    def note_overflow(self) -> None:
+        """A block did not fit its slot. When many do not, the body has begun to move, and the table cannot wait."""
+        self._overflows += 1
+        if self._overflows > len(self._lengths) / 2:
+            self._review_s = -math.inf
 
     def revise(self, members: Sequence[Member], now_s: float) -> bool:
         """Give these nodes slots, in this order. Tells whether the table has changed."""
@@ -55,8 +69,9 @@ class Timetable:
         same_order = order == list(self._lengths)
         if self._rig.radio.access == "polling" or (same_order and now_s < self._review_s):
             return False
-        self._review_s = now_s + _REVIEW_S
-        lengths = slot_lengths(self._rig, [m.channels for m in members], [m.sizes for m in members])
+        self._review_s, self._overflows = now_s + _REVIEW_S, 0
+        loss = sum(member.loss for member in members) / max(len(members), 1)
+        lengths = slot_lengths(self._rig, [m.channels for m in members], [m.sizes for m in members], loss)
         if same_order:
             suffices = all(new <= old for new, old in zip(lengths, self._lengths.values(), strict=True))
             if suffices and sum(lengths) >= 0.95 * self.table.cycle_ticks:

@@ -42,6 +42,7 @@ class Station:
     path_loss_db: float
     in_range: bool = True
     sending_mj: float = 0.0
+    sending_s: float = 0.0
 
     def local_us(self, time_s: float) -> int:
         return round((time_s - self.zero_s) * self.rate * 1e6)
@@ -111,6 +112,7 @@ class Air:
     def _transmit(self, sensor: int, level: int, frame: bytes, start_s: float) -> tuple[float, Received] | None:
         station, air_s = self.stations[sensor], self._rig.radio.air_us(len(frame)) / 1e6
         station.sending_mj += sending_mw(level) * air_s
+        station.sending_s += air_s
         self.bytes_on_air += len(frame)
         if frame[0] <= Kind.FETCHED_PART:
             self._playback.note_data_sent()
