@@ -77,8 +77,7 @@ def test_a_bounded_error_is_never_exceeded(bound, seed):
             reader.use(sent.new_model)
         for sensor, payload in sent.payloads.items():
             reader.take(sensor, block, payload)
-        for sensor, got in reader.finish().items():
-            assert np.abs(got.astype(int) - parts[sensor]).max() <= bound
+        assert np.abs(reader.finish().astype(int) - np.hstack(parts)).max() <= bound
 
 
 def test_white_noise_takes_little_more_than_its_entropy():

@@ -75,13 +75,13 @@ def test_any_window_trains(scheme, seed):
 def test_the_retrainer_measures_overhearing_and_waits_ever_longer(job):
     rig, update, due = codec_rig(), train(job).model, []
     listener = update.order[-1]
-    retrainer, block = Retrainer(rig), [part[:10] for part in job.counts]
+    retrainer, block = Retrainer(rig), np.hstack(job.counts)[:10]
     for second in range(1, 31):
         for _ in range(5):
             retrainer.observe(block, {listener: bytes([payloads.CONTINUED])}, update)
         if retrainer.is_due:
             due.append(second)
-            made = retrainer.job(update).ready()
+            made = retrainer.job(update)
     assert due == [2, 6, 14, 30]
     assert made.share(listener, update.nodes[listener].overhears[0]) < 0.05
     assert len(made.counts[0]) == rig.compression.window_s * rig.rate_hz

@@ -147,16 +147,16 @@ class FileReader:
         header, bits = self.header, BitReader(body)
         rows, channels = bits.golomb(6, most_zeros=6) + 1, header.channels
         time_ns = stamps.read_times(bits, rows, header.first + rows_before, header.rate_hz)
-        counts, at = [np.empty((rows, width), np.int32) for width in channels], bits.bytes_read
+        counts, at = np.empty((rows, sum(channels)), np.int32), bits.bytes_read
         longest = payloads.max_bytes(header.rows, max(channels))
         for start in range(0, rows, header.rows):
             block = (rows_before + start) // header.rows
             for sensor in reader.order:
-                at += reader.take(sensor, block, body[at : at + longest], whole=False)
-            for sensor, decoded in reader.finish().items():
-                if len(decoded) != min(header.rows, rows - start):
+                size, its_rows = reader.take(sensor, block, body[at : at + longest], whole=False)
+                if its_rows != min(header.rows, rows - start):
                     raise BisnError("a packet has the wrong number of samples")
-                counts[sensor][start : start + header.rows] = decoded
+                at += size
+            counts[start : start + header.rows] = reader.finish()
         if at != len(body):
             raise BisnError("a chunk is longer than its packets")
-        return time_ns, np.hstack(counts)
+        return time_ns, counts

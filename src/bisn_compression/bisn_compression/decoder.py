@@ -1,7 +1,6 @@
 """The host's side of compression: rounds in, samples out."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,7 +21,7 @@ class Decoder:
     """Turns rounds into samples. It needs nothing but the rounds, and joins a stream at its next key block."""
 
     def __init__(self, rig: Rig) -> None:
-        self._rig = rig
+        self._rig, self._names, self._rows = rig, rig.sensor_names, rig.samples_per_block
         self._channels = [len(sensor.columns) for sensor in rig.sensors]
         self._columns = np.array([9 * i + column for i, sensor in enumerate(rig.sensors) for column in sensor.columns])
         self._scales = np.concatenate([sensor.si_per_count[sensor.columns] for sensor in rig.sensors])
@@ -31,7 +30,7 @@ class Decoder:
         self._last: tuple[int, int] | None = None  # session and block
         self._model_id: int | None = 0  # that the reader uses; None if it has not come
         self.model: ModelUpdate | None = None  # that the nodes use, where it is not the built-in one
-        self.counts: list[Ints | None] = []  # of the last round's own block, for each sensor
+        self.counts = np.empty((0, len(self._columns)), np.int32)  # of the last round's own block
         self.payloads: dict[int, bytes] = {}  # and the payloads that they came in
         self._totals: Counter[str] = Counter()
         self._trouble = ""
@@ -39,12 +38,12 @@ class Decoder:
 
     def decode(self, round_: Round) -> list[SampleBlock]:
         """The round's own block, then the earlier ones that it completes. A bad packet is counted and left out."""
-        self.counts, self.payloads = [], {}
+        self.payloads = {}
         if self._last == (round_.session, round_.block):
             return []
-        if round_.samples_per_block != self._rig.samples_per_block:
+        if round_.samples_per_block != self._rows:
             raise BisnError(
-                f"the packets hold {round_.samples_per_block} samples, and the rig says {self._rig.samples_per_block};"
+                f"the packets hold {round_.samples_per_block} samples, and the rig says {self._rows};"
                 " use the rig that the sink used"
             )
         if not self._last or self._last[0] != round_.session or round_.block < self._last[1]:
@@ -61,9 +60,16 @@ class Decoder:
                 self._refuse("damaged", "a packet is for a sensor that the rig lacks, or from the future")
         self.payloads = by_block.pop(round_.block)
         self.counts = self._read(self._reader, round_.block, self.payloads, "packets")
-        # As block 0, a late packet can lean on no block before it.
-        late = [(block, self._read(self._late_reader, 0, sent, "late")) for block, sent in sorted(by_block.items())]
-        return [made for block in [(round_.block, self.counts), *late] if (made := self._samples(round_, *block))]
+        made = [self._samples(round_, round_.block, self.counts)] if self.payloads else []
+        for block, sent in sorted(by_block.items()):
+            # As block 0, a late packet can lean on no block before it.
+            if len(counts := self._read(self._late_reader, 0, sent, "late")):
+                made.append(self._samples(round_, block, counts))
+        return made
+
+    def expect(self, model: ModelUpdate) -> None:
+        """Get ready for a model between rounds, so that its first round takes no longer than any other."""
+        self._reader.prepare(model)
 
     def health(self) -> list[Health]:
         """Since the last call."""
@@ -78,7 +84,7 @@ class Decoder:
         return [Health("decoding", level, message, values)]
 
     def _new_reader(self) -> PayloadReader:
-        return PayloadReader(self._channels, self._rig.samples_per_block, payloads.key_interval(self._rig))
+        return PayloadReader(self._channels, self._rows, payloads.key_interval(self._rig))
 
     def _switch(self, round_: Round) -> None:
         self._model_id, self.model = None, None
@@ -91,47 +97,33 @@ class Decoder:
             except BisnError as error:
                 self._refuse("damaged", str(error))
 
-    def _read(self, reader: PayloadReader, block: int, sent: dict[int, bytes], kind: str) -> list[Ints | None]:
-        """Each sensor's counts. Takes the payloads that it cannot read out of `sent`."""
+    def _read(self, reader: PayloadReader, block: int, sent: dict[int, bytes], kind: str) -> Ints:
+        """(rows, all channels) counts. Takes the payloads that it cannot read out of `sent`."""
+        size = values = 0
         for sensor in reader.order:
             try:
                 if sensor in sent:
-                    reader.take(sensor, block, sent[sensor])
+                    taken, rows = reader.take(sensor, block, sent[sensor])
+                    size, values = size + taken, values + rows * self._channels[sensor]
             except BisnError as error:
                 del sent[sensor]
                 why = "undecodable" if isinstance(error, UndecodableError) else "damaged"
-                self._refuse(why, f"{self._rig.sensor_names[sensor]}: {error}")
-        counts = reader.finish()
+                self._refuse(why, f"{self._names[sensor]}: {error}")
         self._totals[kind] += len(sent)
-        self._totals["bytes"] += sum(map(len, sent.values()))
-        self._totals["values"] += sum(part.size for part in counts.values())
-        return [counts.get(sensor) for sensor in range(len(self._channels))]
+        self._totals["bytes"] += size
+        self._totals["values"] += values
+        return reader.finish()
 
     def _refuse(self, kind: str, message: str) -> None:
         self._totals[kind] += 1
         self._trouble = message
 
-    def _samples(self, round_: Round, block: int, counts: list[Ints | None]) -> SampleBlock | None:
-        table = side_by_side(counts, self._channels)
-        if not len(table):
-            return None
-        values = np.full((len(table), 9 * len(counts)), np.nan)
-        values[:, self._columns] = np.where(table == MISSING_COUNT, np.nan, table * self._scales)
-        rows = (block - round_.block) * round_.samples_per_block + np.arange(len(table))
-        time_ns = round_.time_ns + np.rint(rows * round_.period_s * 1e9).astype(np.int64)
-        samples = Recording(self._rig.sensor_names, time_ns, values.reshape(len(table), -1, 9))
+    def _samples(self, round_: Round, block: int, counts: Ints) -> SampleBlock:
+        readings = counts * self._scales
+        readings[counts == MISSING_COUNT] = np.nan
+        values = np.full((len(counts), 9 * len(self._names)), np.nan)
+        values[:, self._columns] = readings
+        first = (block - round_.block) * round_.samples_per_block
+        time_ns = [round_.time_ns + round(row * round_.period_s * 1e9) for row in range(first, first + len(counts))]
+        samples = Recording(self._names, np.array(time_ns, np.int64), values.reshape(len(counts), -1, 9))
         return SampleBlock(samples, block * round_.samples_per_block, late=block < round_.block)
-
-
-def side_by_side(counts: Sequence[Ints | None], channels: Sequence[int]) -> Ints:
-    """(rows, all channels) from each node's block, with MISSING_COUNT where one is absent or shorter."""
-    present = [part for part in counts if part is not None]
-    lengths = set(map(len, present))
-    if len(present) == len(counts) and len(lengths) == 1:
-        return np.concatenate(present, 1)
-    table, start = np.full((max(lengths, default=0), sum(channels)), MISSING_COUNT, np.int32), 0
-    for part, width in zip(counts, channels, strict=True):
-        if part is not None:
-            table[: len(part), start : start + width] = part
-        start += width
-    return table

@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bisn_compression.packets import Coder, Follower, Header
 from bisn_compression.schemes import built_in_coder, load_coder
 from bisn_core import payloads
@@ -39,7 +41,7 @@ class Encoder:
         self._tag = 0
         self._follower = Follower(self._key_interval)
         self._sent: _Sent | None = None
-        self.sent_counts: Ints | None = None  # what the last live payload decodes to
+        self.sent_counts: Ints = np.empty((0, self._channels), np.int32)  # what the last live payload decodes to
 
     def load_model(self, tag: int, data: bytes) -> bool:
         """Keep a model until the sink names its tag. False if it is refused."""

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from bisn_compression.encoder import Encoder
 from bisn_compression.retraining import Retrainer
 from bisn_compression.training import delivery_bytes, first_model, train
@@ -33,7 +35,7 @@ class IdealNetwork:
     def send(self, counts: Sequence[Ints]) -> CodedBlock:
         """Code the next block, from each node's (rows, channels) counts."""
         if self._retrainer and self._retrainer.is_due:
-            outcome = train(self._retrainer.job(self.model).ready())
+            outcome = train(self._retrainer.job(self.model))
             self._retrainer.finished(outcome)
             self._next = outcome.model if outcome.worthwhile else None
         new_model, self._next = self._next, None
@@ -48,7 +50,7 @@ class IdealNetwork:
             frames = data_frames(self._block, sent[sensor], self._rig.radio.payload_bytes)
             self.node_bytes[sensor] += sum(map(len, frames))
         if self._retrainer:
-            self._retrainer.observe([encoder.sent_counts for encoder in self._encoders], sent, self.model)
+            self._retrainer.observe(np.hstack([encoder.sent_counts for encoder in self._encoders]), sent, self.model)
         self._block += 1
         return CodedBlock(sent, new_model)
 

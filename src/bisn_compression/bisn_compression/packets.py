@@ -51,20 +51,17 @@ class Header(NamedTuple):
 
 
 _AS_PLANNED = [[Header(key, (1 << sources) - 1) for sources in range(4)] for key in (False, True)]
+_PLACES = [[i for i in range(3) if mask >> i & 1] for mask in range(8)]
 
 
-def read_header(payload: bytes, *, key_due: bool, sources: int) -> tuple[Header, int]:
-    """The header of a payload that is not plain, and its size."""
-    first = payload[0]
-    if first < payloads.KEY:
-        return _AS_PLANNED[key_due][sources], 0
+def _read_header(first: int, sources: int) -> Header:
     if first >= payloads.NEWER:
         raise BisnError("a packet is from a newer version of BISN")
     if first >= payloads.BUILT_IN_KEY:
-        return Header(first == payloads.BUILT_IN_KEY, built_in=True), 1
+        return Header(first == payloads.BUILT_IN_KEY, built_in=True)
     if first & 7 >= 1 << sources:
         raise BisnError("a packet leans on a node that its model does not name")
-    return Header(first < payloads.CONTINUED, first & 7), 1
+    return Header(first < payloads.CONTINUED, first & 7)
 
 
 def read_plain(data: bytes, channels: int) -> tuple[Ints, int]:
@@ -114,16 +111,19 @@ class Follower:
         if reader is None and not payloads.lacks_model(data):
             raise UndecodableError("its model is not known yet")
         sources = reader.sources if reader else ()
-        header, start = read_header(data, key_due=block % self._key_interval == 0, sources=len(sources))
+        if data[0] < payloads.KEY:
+            header, start = _AS_PLANNED[block % self._key_interval == 0][len(sources)], 0
+        else:
+            header, start = _read_header(data[0], len(sources)), 1
         if header.built_in or reader is None:
             reader, sources = built_in, ()
         number, before, _ = self._last.get(sensor, (None, None, True))
         if not header.key and not (number == block - 1 and reader.continues(before)):
             raise UndecodableError("the block before it is not at hand")
-        heard: list[Any] = []
-        for i, source in enumerate(sources):
-            heard.append(self.source(source, block) if header.used >> i & 1 else None)
-            if header.used >> i & 1 and heard[-1] is None:
+        heard: list[Any] = [None] * len(sources)
+        for i in _PLACES[header.used]:
+            heard[i] = self.source(sources[i], block)
+            if heard[i] is None:
                 raise UndecodableError("a packet that it leans on is not at hand")
         state, size = reader.read(data[start:], None if header.key else before, heard)
         if start + size > len(data) or (whole and start + size < len(data)):

@@ -1,7 +1,7 @@
 """The default scheme: one node's block of counts as the residuals of a linear prediction."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -104,9 +104,15 @@ class Predictor(Overheard):
         }
         self._steps, self._lows, self._highs = np.repeat(parameters.triples, 3, 0).T
         self._has_steps = bool((self._steps > 1).any())
-        self._own = dense_weights(parameters)
-        # Floats are quicker to multiply, and hold these sums exactly.
-        self._overheard = [part.reshape(-1, part.shape[2]).T.astype(float) for part in source_weights(parameters)]
+
+    @cached_property
+    def _own(self) -> Ints:
+        return dense_weights(self.parameters)
+
+    @cached_property
+    def _overheard(self) -> list[Floats]:
+        """Floats are quicker to multiply, and hold these sums exactly."""
+        return [part.reshape(-1, part.shape[2]).T.astype(float) for part in source_weights(self.parameters)]
 
     def write(
         self, counts: Ints, before: Coded | None, heard: Sequence[Coded | None], latest: Coded | None

@@ -45,9 +45,17 @@ class RangeWriter:
 class RangeReader:
     """Raises IndexError if it runs off the end of its data."""
 
+    __slots__ = "at", "code", "data", "span"
+
     def __init__(self, data: bytes) -> None:
-        self.data = bytes(1) + data + bytes(4)
-        self.code, self.span, self.at = int.from_bytes(self.data[:4]), _FIRST_SPAN, 4
+        self.data = data = b"\0" + data + b"\0\0\0\0"
+        self.code, self.span, self.at = data[1] << 16 | data[2] << 8 | data[3], _FIRST_SPAN, 4
+
+    def skip(self, start: int, span: int) -> bool:
+        """Pass over the first decisions at once, if they are those that leave this interval and shift no byte."""
+        if inside := 0 <= self.code - start < span:
+            self.code, self.span = self.code - start, span
+        return inside
 
     def _narrow(self, start: int, span: int) -> None:
         self.code, self.span = self.code - start, span

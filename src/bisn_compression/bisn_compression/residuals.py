@@ -6,7 +6,8 @@ samples: it predicts from the residuals, which are all that is new in them.
 
 import itertools
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +40,7 @@ class Coded:
 
     # What only the node that wrote the block knows.
     counts: Ints | None = None
-    last: list[int] = field(default_factory=list)
+    last: Sequence[int] = ()
     history: Ints | None = None
 
     @cached_property
@@ -78,22 +79,41 @@ def read(data: bytes, channels: int, before: Coded | None, usual_rows: int) -> t
     """The block that `data` starts with, and its size in bytes."""
     try:
         source = RangeReader(data)
-        rows, ignores_steps = divmod(source.take(7) + 2, 2) if source.flag(_UNUSUAL) else (usual_rows, 0)
-        calm = source.flag(_CALM[before.calm] if before else _CALM_AT_KEY)
-        cells = [[0] * channels for _ in range(rows)]
-        coded = Coded(calm, bool(ignores_steps), cells, [], before.levels if before else [])
-        if source.flag(_ANY_MISSING[bool(before and before.has_missing)]):
-            coded.has_missing = True
-            _read_marks(source, cells, clipped=False)
-        if source.flag(_ANY_CLIPPED[bool(before and before.has_clipped)]):
-            coded.has_clipped = True
-            _read_marks(source, cells, clipped=True)
-        if not before:
-            _read_key(source, coded)
+        if before and not (before.has_missing or before.has_clipped) and source.skip(*_AS_BEFORE[before.calm]):
+            coded = Coded(before.calm, False, [[0] * channels for _ in range(usual_rows)], [], before.levels)
+        else:
+            coded = _read_head(source, channels, before, usual_rows)
         _read_cells(source, coded)
         return coded, source.finish()
     except IndexError:
         raise BisnError("not a coded block") from None
+
+
+def _read_head(source: RangeReader, channels: int, before: Coded | None, usual_rows: int) -> Coded:
+    rows, ignores_steps = divmod(source.take(7) + 2, 2) if source.flag(_UNUSUAL) else (usual_rows, 0)
+    calm = source.flag(_CALM[before.calm] if before else _CALM_AT_KEY)
+    cells = [[0] * channels for _ in range(rows)]
+    coded = Coded(calm, bool(ignores_steps), cells, [], before.levels if before else [])
+    if source.flag(_ANY_MISSING[bool(before and before.has_missing)]):
+        coded.has_missing = True
+        _read_marks(source, cells, clipped=False)
+    if source.flag(_ANY_CLIPPED[bool(before and before.has_clipped)]):
+        coded.has_clipped = True
+        _read_marks(source, cells, clipped=True)
+    if not before:
+        _read_key(source, coded)
+    return coded
+
+
+def _as_before(calm: bool) -> tuple[int, int]:
+    """The interval of the commonest head: the usual rows, no marks, and as calm as the block before."""
+    out = RangeWriter()
+    for value, chance in ((False, _UNUSUAL), (calm, _CALM[calm]), (False, _ANY_MISSING[0]), (False, _ANY_CLIPPED[0])):
+        out.flag(value, chance)
+    return out.low, out.span
+
+
+_AS_BEFORE = _as_before(False), _as_before(True)
 
 
 def _write_marks(out: RangeWriter, cells: list[list[int]], *, clipped: bool) -> None:
@@ -183,9 +203,10 @@ def _write_cells(out: RangeWriter, coded: Coded) -> None:
 def _read_cells(source: RangeReader, coded: Coded) -> None:
     tables, levels, common = by_scale(coded.calm), list(coded.levels), 0
     data, code, span, position = source.data, source.code, source.span, source.at
-    for row in coded.cells[bool(coded.first_row) :]:
-        for channel, mark in enumerate(row):
-            if mark:
+    channels = range(len(levels))
+    for row in coded.cells[1:] if coded.first_row else coded.cells:
+        for channel in channels:
+            if row[channel]:
                 continue
             scale = levels[channel] + common >> LEVEL_BITS
             ends, entries, shift = tables[scale if 0 <= scale < SCALES else -(scale > 0)]
@@ -204,7 +225,8 @@ def _read_cells(source: RangeReader, coded: Coded) -> None:
                 code, span, position = source.code, source.span, source.at
             if shift:
                 span >>= shift
-                low_bits, code = divmod(code, span)
+                low_bits = code // span
+                code -= low_bits * span
                 if low_bits >> shift:
                     raise BisnError("not a coded block")
                 number = number << shift | low_bits

@@ -7,8 +7,8 @@ from bisn_interfaces.msg import Model, Packets, Samples
 from std_srvs.srv import Trigger
 
 from bisn_compression.decoder import Decoder
-from bisn_compression.retraining import PendingJob, Retrainer
-from bisn_compression.training import Outcome, first_model
+from bisn_compression.retraining import Retrainer
+from bisn_compression.training import Job, Outcome, first_model
 from bisn_compression.worker import Worker
 from bisn_core.errors import BisnError
 from bisn_core.health import Health, Level
@@ -24,6 +24,7 @@ class DecoderNode(RigNode):
         self._retrains = self.parameter("retrain", True, "Train on the stream, and send models that repay their bytes.")
         self._decoder, self._retrainer, self._worker = Decoder(self.rig), Retrainer(self.rig), Worker()
         self._training: threading.Thread | None = None
+        self._offered: ModelUpdate | None = None  # published, and not yet made ready for decoding
         self._forced = False  # the running training's model is sent whatever it saves
         self._trained = Health("training", Level.OK, "not yet" if self._retrains else "only on request")
         self._samples = self.outlet(Samples, self.topic("samples"), samples_message)
@@ -38,6 +39,10 @@ class DecoderNode(RigNode):
         decoder = self._decoder
         for block in decoder.decode(round_):
             self._samples.publish(block)
+        # All else comes after the samples are out, in the pause before the next round.
+        if offered := self._offered:
+            self._offered = None
+            decoder.expect(offered)
         if decoder.payloads:
             self._retrainer.observe(decoder.counts, decoder.payloads, decoder.model)
             # A model is of use only if a sink, or a recorder, takes it.
@@ -65,9 +70,9 @@ class DecoderNode(RigNode):
         )
         self._training.start()
 
-    def _train(self, job: PendingJob) -> None:
+    def _train(self, job: Job) -> None:
         try:
-            self.guarded(self._on_trained)(self._worker.train(job.ready()))
+            self.guarded(self._on_trained)(self._worker.train(job))
         except (BisnError, OSError) as error:
             self._trained, self._training = Health("training", Level.WARN, str(error)), None
 
@@ -81,6 +86,7 @@ class DecoderNode(RigNode):
         self._trained = Health("training", Level.OK, message, values)
 
     def _publish(self, model: ModelUpdate) -> None:
+        self._offered = model
         self._models.publish(model_message(model, self.get_clock().now().nanoseconds))
 
     def health(self) -> list[Health]:
