@@ -12,6 +12,29 @@ from bisn_activity.actions.picture import save_graphs
 from common import IMAGES, print_table
 from labelled import labelled, seconds, share
 
+# Actions that resemble each other more than the rest.
+FAMILIES = {
+    "umafall": [
+        ("forwardFall", "backwardFall", "lateralFall"),
+        ("Jogging", "Hopping"),
+        ("Aplausing", "HandsUp", "MakingACall", "OpeningDoor"),
+    ],
+    "sfu": [("fall", "lie_down"), ("walk", "stairs_up", "stairs_down")],
+}
+
+
+def only(features, awake):
+    return [row if is_awake else row * np.nan for row, is_awake in zip(features, awake, strict=True)]
+
+
+def untaught(examples, rig, families):
+    """How often a movement is called unknown by a model that was trained without its family."""
+    refused = []
+    for family in families:
+        model = train_actions([e for e in examples if e.label not in family], rig)
+        refused += [model.judge_features(e.features).action == "unknown" for e in examples if e.label in family]
+    return share(refused)
+
 
 def recognition(name, rig, trials, method):
     """Rows of the tables on accuracy, on streams and on covers."""
@@ -21,13 +44,19 @@ def recognition(name, rig, trials, method):
     subjects, labels = {e.subject for e in examples}, {e.label for e in examples}
     models = {s: train_actions([e for e in examples if e.subject != s], rig, method) for s in subjects}
     accuracy = []
-    for cover in (False, True):
+    smallest = {s: model.compatibility().cover() for s, model in models.items()}
+    for asked in ("all", "--cover", "smallest cover"):
+        awake = smallest if asked == "smallest cover" else dict.fromkeys(subjects, rig.sensor_names)
+        heard = [only(e.features, np.isin(rig.sensor_names, awake[e.subject])) for e in examples]
         start = time.process_time()
-        verdicts = [models[e.subject].judge_features(e.features, cover=cover) for e in examples]
+        verdicts = [
+            models[e.subject].judge_features(features, cover=asked == "--cover")
+            for e, features in zip(examples, heard, strict=True)
+        ]
         speed = seconds(trials) / (describing_s + time.process_time() - start)
         right = share(v.action == e.label for v, e in zip(verdicts, examples, strict=True))
         nodes = float(np.mean([len(v.sensors_used) for v in verdicts]))
-        accuracy.append((name, method, "--cover" if cover else "all", right, nodes, speed))
+        accuracy.append((name, method, asked, right, nodes, speed))
 
     whole = train_actions(examples, rig, method).compatibility()
     lifetime = sum(shift.duration for shift in longest_schedule(whole, dict.fromkeys(whole.nodes, 68.0)))
@@ -36,8 +65,7 @@ def recognition(name, rig, trials, method):
         return accuracy, [], covers
     if name == "sfu":
         save_graphs(IMAGES / "compatibility.png", whole, whole.cover())
-    without = {label: train_actions([e for e in examples if e.label != label], rig) for label in labels}
-    refused = share(without[e.label].judge_features(e.features).action == "unknown" for e in examples)
+    refused = untaught(examples, rig, [[label] for label in labels]), untaught(examples, rig, FAMILIES[name])
     cut, pieces, moving = [], [], [trial for trial in trials if trial.label != "stand"]
     start = time.process_time()
     for trial in moving:
@@ -47,7 +75,7 @@ def recognition(name, rig, trials, method):
         cut.append(bool(longest) and longest.verdict.action == trial.label)
         pieces.append(len(found))
     speed = seconds(moving) / (time.process_time() - start)
-    return accuracy, [(name, share(cut), float(np.mean(pieces)), speed, refused)], covers
+    return accuracy, [(name, share(cut), float(np.mean(pieces)), speed, *refused)], covers
 
 
 def random_graphs(random, nodes, actions, density):
@@ -55,6 +83,17 @@ def random_graphs(random, nodes, actions, density):
     return Compatibility(
         tuple(f"n{i}" for i in range(nodes)), tuple(map(str, range(actions))), edges | edges.transpose(0, 2, 1)
     )
+
+
+def three_nodes():
+    """The paper's example: I confuses A with B, II confuses B with D and E, and III confuses D with B and E."""
+    edges = np.tile(~np.eye(5, dtype=bool), (3, 1, 1))
+    for node, a, b in ((0, 0, 1), (1, 1, 3), (1, 1, 4), (2, 3, 1), (2, 3, 4)):
+        edges[node, a, b] = edges[node, b, a] = False
+    action, speakers = Compatibility(("I", "II", "III"), tuple("ABCDE"), edges).decide(
+        {"I": "A", "II": "B", "III": "D"}
+    )
+    print_table("The paper's three nodes", ["Action", "Master", "Also sends"], [(action, *speakers)])
 
 
 def exactness():
@@ -97,9 +136,10 @@ def main() -> None:
     accuracy, streams, covers = zip(*results, strict=True)
     header = ["Set", "Method", "Nodes", "Right", "Mean nodes", "Times real time"]
     print_table("Each subject left out in turn", header, itertools.chain(*accuracy))
-    header = ["Set", "Longest cut right", "Cuts a trial", "Times real time", "Untaught action called unknown"]
+    header = ["Set", "Longest cut right", "Cuts a trial", "Times real time", "Untaught action unknown", "And its like"]
     print_table("Automatic cutting, and unfamiliar movements", header, itertools.chain(*streams))
     print_table("Covers", ["Set", "Method", "Fewest nodes", "Greedy", "Inseparable pairs", "Lifetime (h)"], covers)
+    three_nodes()
     exactness()
     lifetimes()
 

@@ -166,7 +166,8 @@ def _untidy(random, force):
 
 def demo_walk(random: np.random.Generator) -> tuple[Recording, list[str]]:
     """The smooth walk of `bisn demo`, so that the locator also knows its way around the simulator."""
-    links = [*SITES, "abdomen", "l_hand"]
+    side = random.choice(["l_", "r_"])  # the walk is a circle, so the sides differ
+    links = [link.replace("l_", side, link.startswith("l_")) for link in [*SITES, "abdomen", "l_hand"]]
     body = {"model": "human", "height_m": random.uniform(1.5, 1.95)}
     rig = Rig(name="walker", rate_hz=RATE_HZ, body=body, sensors=[{"name": link, "link": link} for link in links])
     start_s, time_s = random.uniform(5, 7), np.arange(0, SECONDS, 1 / RATE_HZ)

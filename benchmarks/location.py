@@ -8,7 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from bisn_activity import load_location_model, locate
 from bisn_activity.location.model import sensor_features, train_on_rig
-from bisn_core import load_rig, read_recording
+from bisn_activity.signals import moving_average
+from bisn_core import Recording, load_rig, read_recording
+from bisn_core.quaternions import angle_between
 from bisn_core.regions import region_of
 from common import exported, print_table
 from labelled import Trial, labelled, seconds, share
@@ -22,6 +24,14 @@ def turned(trial: Trial) -> Trial:
     turns = Rotation.from_quat(_random.normal(size=(values.shape[1], 4))).as_matrix()
     values = np.einsum("sab,tscb->tsca", turns, values.reshape(len(values), -1, 3, 3)).reshape(values.shape)
     return replace(trial, recording=replace(trial.recording, values=values))
+
+
+def briefest(trial: Trial) -> Recording:
+    """The three seconds around the middle of the trial's motion."""
+    recording = trial.recording
+    effort = np.cumsum((np.diff(recording.values[..., :3], axis=0) ** 2).sum((1, 2)))
+    middle_s = recording.time_s[np.searchsorted(effort, effort[-1] / 2)]
+    return recording[slice(*np.searchsorted(recording.time_s, [middle_s - 1.5, middle_s + 1.5]))]
 
 
 def located(trial, model):
@@ -50,7 +60,8 @@ def trained(name, rig, trials):
         models = {s: train_on_rig([f for who, f in features if who != s], regions, method) for s in subjects}
         together, alone = zip(*(located(trial, models[trial.subject]) for trial in trials), strict=True)
         warned = warnings(together, rig) if method == "default" else ("", "")
-        rows.append((name, method, right(together, regions), right(alone, regions), *warned))
+        brief = right([locate([briefest(t)], models[t.subject]).values() for t in trials], regions)
+        rows.append((name, method, right(together, regions), right(alone, regions), brief, *warned))
     return rows
 
 
@@ -61,6 +72,20 @@ def shipped(name, rig, trials):
     speed = seconds(trials) / (time.process_time() - start)
     halves = share(GROUPS.get(at.region) == GROUPS[r] for one in found for at, r in zip(one, regions, strict=True))
     return name, right(found, regions), halves, *warnings(found, rig), speed
+
+
+def sfu_tilts(rig, trials):
+    """The sensor called `head` moves as a pelvis does, and the one called `pelvis` as a head does."""
+    rows = []
+    for i in map(rig.sensor_names.index, ("head", "chest", "pelvis")):
+        bowed, seated = [], []
+        for trial in trials:
+            force = moving_average(trial.recording.values[:, i, :3], 64)
+            tilt_deg = np.degrees(angle_between(force, force[:128].mean(0)))
+            bowed += [tilt_deg.max()] * (trial.label == "pick_up")
+            seated += [tilt_deg[-128:].mean()] * (trial.label == "sit_down")
+        rows.append((rig.sensor_names[i], float(np.median(bowed)), float(np.median(seated))))
+    print_table("Median tilt of sfu's upper sensors", ["Sensor", "Picking up (°)", "Seated (°)"], rows)
 
 
 def walking_found(name, trials):
@@ -85,13 +110,20 @@ def main() -> None:
     }
     rows = [row for name in sets for row in trained(name, *sets[name])]
     warned = ["False warnings", "Misplacement warned of"]
-    print_table("Each subject left out in turn", ["Set", "Method", "Worn together", "Worn alone", *warned], rows)
+    print_table(
+        "Each subject left out in turn", ["Set", "Method", "Worn together", "Worn alone", "From 3 s", *warned], rows
+    )
 
+    rig, walks = sets["sfu"]
+    other = {"head": "pelvis", "pelvis": "head"}
+    sensors = [{"name": s.name, "link": other.get(s.link, s.link), "channels": s.channels} for s in rig.sensors]
+    sets["sfu, head and waist exchanged"] = rig.changed(sensors=sensors), walks
     rig = load_rig(exported("hugadb") / "rig.yaml")
     paths = sorted(exported("hugadb").glob("walking*.csv"))
     sets["hugadb"] = rig, [turned(Trial("walk", path.stem, read_recording(path, rig))) for path in paths]
     header = ["Set", "Right region", "Leg or not", *warned, "Times real time"]
     print_table("The model that comes with BISN", header, [shipped(name, *sets[name]) for name in sets])
+    sfu_tilts(*everything["sfu"])
     rows = [row for name, (_, trials) in everything.items() for row in walking_found(name, trials)]
     print_table("Finding walking", ["Set", "Method", "In walks", "In other trials"], rows)
 

@@ -17,6 +17,7 @@ from common import exported
 from gaits import demo_walk, simulated_walk, varied_real_walk
 
 SIMULATED, FULL_BODY, OPENSENSE, DEMO = 220, 110, 70, 70  # walks of five seconds
+EVERY_NTH = (1, 1, 2, 5)  # of 100 Hz. A slow sensor catches or misses the heel's impact by chance.
 OPENSENSE_REGIONS = {"torso": "chest", "pelvis": "waist", "femur": "thigh", "tibia": "shin", "calcn": "foot"}
 
 
@@ -39,9 +40,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("opensense", type=Path)
     parser.add_argument("-o", "--output", type=Path, default=DEFAULT_MODEL)
-    arguments, windows = parser.parse_args(), defaultdict(list)
-    for recording, regions in walks(arguments.opensense, np.random.default_rng(2011)):
-        for region, features in zip(regions, sensor_features([recording], len(regions)), strict=True):
+    arguments, windows, random = parser.parse_args(), defaultdict(list), np.random.default_rng(2011)
+    for recording, regions in walks(arguments.opensense, random):
+        taken = recording[:: random.choice(EVERY_NTH)]
+        for region, features in zip(regions, sensor_features([taken], len(regions)), strict=True):
             windows[region].append(features[:1])
     counts = {region: 1 if region in ("head", "chest", "waist") else 2 for region in REGIONS}
     model = train_location({region: np.concatenate(rows) for region, rows in windows.items()}, counts, "default")

@@ -59,6 +59,31 @@ def test_cover_depends_only_on_the_nodes_that_it_names(model):
     assert model.classify([recording.for_sensors(verdict.sensors_used)], cover=True) == verdict
 
 
+def test_with_cover_a_file_needs_only_the_nodes_that_are_asked(folder, model, tmp_path):
+    recording = moving(RIG, [MOVES["wave"]], 99)
+    used = model.classify([recording], cover=True).sensors_used
+    words = (
+        "actions",
+        "classify",
+        saved(recording.for_sensors(used), tmp_path / "few.csv"),
+        "--model",
+        folder / "default",
+    )
+    (entry,) = bisn(*words, "--cover", "--json").json
+    assert (entry["action"], tuple(entry["sensors_used"])) == ("wave", used)
+    assert bisn(*words).status == 2
+
+
+def test_a_rig_says_how_to_read_a_file_and_must_fit_the_model(folder, tmp_path):
+    (tmp_path / "take.csv").write_text((folder / "kick6.csv").read_text().replace("chest.", "sternum."))
+    words = "actions", "classify", tmp_path / "take.csv", "--model", folder / "default", "--json"
+    sensors = [{"name": link, "link": link, "channels": ["accel"]} for link in MOVE_LINKS]
+    rig = write_rig(tmp_path, sensors, rate_hz=50, columns={"sensors": {"chest": {"source": "sternum"}}})
+    assert bisn(*words, "--cover").status == 2
+    assert bisn(*words, "--rig", rig).json[0]["action"] == "kick"
+    assert "needs the sensor 'chest'" in bisn(*words, "--rig", write_rig(tmp_path, sensors[1:])).err
+
+
 def test_another_rate_and_a_dead_node_do_no_harm(model):
     verdict = model.classify([silenced(moving(person(MOVE_LINKS, 128), [MOVES["kick"]], 99), "l_shin")])
     assert verdict.action == "kick"

@@ -2,13 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import yaml
 from sklearn.svm import SVC
 
 from bisn_activity import Locator, load_location_model, locate
 from bisn_activity.location.arms import arm_usage
 from bisn_activity.location.discovery import activities, coincidence_graph, walking_intervals
+from bisn_activity.location.draft import draft_rig
 from bisn_activity.location.features import walk_features
-from bisn_activity.location.locator import settled
+from bisn_activity.location.locator import Location, settled
 from bisn_activity.location.model import train_location
 from bisn_activity.location.walking import walks_in
 from bisn_activity.ticks import all_ticks
@@ -105,6 +107,7 @@ def test_an_arm_that_carries_something_is_used_less():
     force[:, 1] = (force[:, 1] + force[:, 1].mean(0)) / 2
     usage = arm_usage(force, (0, 1))
     assert (usage.left_percent, usage.right_percent) == (100, 0)
+    assert usage.right_m_s2 / usage.left_m_s2 == pytest.approx(0.5, abs=0.1)
     assert usage.cycles == pytest.approx(20 / 1.1, abs=3)
     assert arm_usage(np.ones((200, 2, 3)), (0, 1)).cycles == 0
 
@@ -135,6 +138,13 @@ def test_a_wrong_rig_is_warned_of_and_a_right_one_drafted(tmp_path):
     draft = load_rig(tmp_path / "draft.yaml")
     assert [sensor.link for sensor in draft.sensors] == [link.replace("r_", "l_", link[0] == "r") for link in LINKS]
     assert (draft.rate_hz, {sensor.mount.up for sensor in draft.sensors}) == (50, {"-z"})
+
+
+def test_a_draft_takes_sides_from_names_and_shares_no_link_needlessly():
+    worn = {"a": "waist", "b": "waist", "c": "shin", "Left Leg": "shin", "wrist_R": "forearm", "r2": "forearm"}
+    sample = replace(WALK, sensors=(*worn, "x", "y"))
+    draft = yaml.safe_load(draft_rig({name: Location(region, 1) for name, region in worn.items()}, sample))
+    assert [s["link"] for s in draft["sensors"]] == ["pelvis", "abdomen", "r_shin", "l_shin", "r_forearm", "r_hand"]
 
 
 def test_a_version_1_model_still_works():

@@ -1,11 +1,11 @@
-"""The three nodes as real processes, fed with `samples`."""
+"""The three nodes as real processes, fed with `samples` or by the simulated radio."""
 
 import numpy as np
 import pytest
 
-from bisn_activity import example_of, train_actions
+from bisn_activity import example_of, load_action_model, longest_schedule, train_actions
 from bisn_core import load_rig
-from bisn_core.messages import SampleBlock, samples_message, stamp_ns
+from bisn_core.messages import SampleBlock, read_samples, samples_message, stamp_ns
 from bisn_core.recording import Recording, in_blocks
 from support import FIXTURES, write_rig
 from support.people import MOVES, POSES, acted, moving, person, silenced, walked
@@ -75,10 +75,17 @@ def test_the_locator_warns_of_swapped_sensors(ros, rig):
     assert ros.stop(node) == 0
 
 
-def test_actions_are_named_while_nodes_sleep_and_one_dies(ros, rig, tmp_path):
-    labels, asked = ("kick", "kick_back"), []
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    """Either sensor of the leg tells the two kicks apart."""
+    labels, path = ("kick", "kick_back"), tmp_path_factory.mktemp("actions") / "model"
     examples = [example_of([moving(RIG, [MOVES[label]], seed)], RIG, label) for label in labels for seed in range(6)]
-    train_actions(examples, RIG).save(tmp_path / "model")
+    train_actions(examples, RIG).save(path)
+    return path
+
+
+def test_actions_are_named_while_nodes_sleep_and_one_dies(ros, rig, model):
+    asked = []
 
     def sleep(request, response):
         asked.append(set(request.asleep))
@@ -93,7 +100,7 @@ def test_actions_are_named_while_nodes_sleep_and_one_dies(ros, rig, tmp_path):
 
     ros.node.create_service(SetSleep, "/test/sleep", sleep)
     actions = ros.collect(Action, "/test/action")
-    node = ros.start("bisn_activity", "actions", rig=rig, model=tmp_path / "model", schedule=True)
+    node = ros.start("bisn_activity", "actions", rig=rig, model=model, schedule=True)
     feed, still = Feed(ros, "action"), acted(RIG, [(0, {}), (0.2, {})])
     ros.until(lambda: feed(still) or asked)
     (first,) = set(LINKS) - asked[0]
@@ -108,3 +115,22 @@ def test_actions_are_named_while_nodes_sleep_and_one_dies(ros, rig, tmp_path):
     before = len(asked)
     assert ros.stop(node) == 0
     ros.until(lambda: not asked[-1] and len(asked) >= before)
+
+
+def test_the_schedule_puts_nodes_to_sleep_through_the_sink_and_replaces_a_dead_one(ros, rig, model):
+    shifts = longest_schedule(load_action_model(model).compatibility(), dict.fromkeys(LINKS, 1.0))
+    (first,), port, samples = shifts[0].nodes, rig.with_name("port"), ros.collect(Samples, "/test/samples")
+    spare = [name for name in LINKS if name != first]
+
+    def sending():
+        blocks = [read_samples(message).samples for message in samples[-10:]]
+        return {name for b in blocks for i, name in enumerate(b.sensors) if np.isfinite(b.values[:, i]).any()}
+
+    def asleep():
+        return {name for name in LINKS if ros.said(f"/test/sink: {name}") == "asleep"}
+
+    common = "--rig", rig, "--port", port
+    ros.bisn("simulate", *common, "--motion", "standing", "--seconds", 200, f"--fault=leave:{first}@3+999")
+    ros.bisn("run", *common, "--wait", 100, "--single-process", "--actions", model, "--schedule")
+    ros.until(lambda: f"{first} is silent" in ros.said("/test/actions: schedule"))
+    ros.until(lambda: len(asleep()) == 1 and sending() == set(spare) - asleep())

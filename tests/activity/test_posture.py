@@ -90,6 +90,14 @@ def test_without_forward_axes_lying_is_unknown_and_never_a_guess():
     assert names(person(LINKS, **STANDS_FIRST), turned(recording, 1)) == ["standing", "sitting", "unknown"]
 
 
+def test_a_trunk_without_a_mount_that_is_never_upright_is_reported():
+    monitor = PostureMonitor(RIG)
+    monitor.update(holding(RIG, [POSES["supine"]]))
+    assert [item.subject for item in monitor.health()] == ["chest"]
+    monitor.update(holding(RIG, [SEATED]))
+    assert monitor.health() == []
+
+
 def test_a_silent_part_is_unknown_unless_its_twin_speaks():
     rig = person([*LINKS, "r_thigh"])
     recording = silenced(holding(rig, [{}, {}]), "l_thigh", slice(100, None))

@@ -31,7 +31,8 @@ class Familiarity:
         usual = present_mean(self._left_out[action][list(features)])
         usual = usual[np.isfinite(usual)]
         distance = present_mean(np.array([self._distances(n, row[None], mine)[0] for n, row in features.items()]))
-        return not distance <= _STRANGE * max(_LEAST_USUAL, np.median(usual) if len(usual) else 0)
+        doubt = 1 + 4 / len(self._labels)  # few examples understate how features vary
+        return not distance <= doubt * _STRANGE * max(_LEAST_USUAL, np.median(usual) if len(usual) else 0)
 
     def _each_left_out(self, node: int, mine: Ints) -> Floats:
         parts = (self._groups[mine] == group for group in np.unique(self._groups[mine]))

@@ -1,11 +1,18 @@
 """`bisn actions`."""
 
 import argparse
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from bisn_activity.cli import blaming, each_file
 from bisn_core.command import Result, add_rig, number_in, with_progress
 from bisn_core.errors import BisnError
+
+if TYPE_CHECKING:
+    from bisn_activity.actions.model import ActionModel
+    from bisn_core import Recording, Rig
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         job.add_argument("--model", metavar="MODEL", required=True, help="from `bisn actions train`")
     for job in (classify, cut):
         job.add_argument("--cover", action="store_true", help="use as few nodes as will do")
+        add_rig(job, required=False)
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -69,26 +77,42 @@ def _train(arguments: argparse.Namespace) -> Result:
     return Result(text, {"actions": model.actions, "examples": len(examples), "output": arguments.output})
 
 
-def _classify(arguments: argparse.Namespace) -> Result:
+def _model_and_reader(arguments: argparse.Namespace) -> "tuple[ActionModel, Callable[[str], Iterator[Recording]]]":
     from bisn_activity.actions.model import load_action_model
-    from bisn_core import read_blocks
+    from bisn_core import load_rig, read_blocks
 
-    model, entries, lines = load_action_model(arguments.model), [], []
+    model, rig = load_action_model(arguments.model), load_rig(arguments.rig) if arguments.rig else None
+    if rig:
+        with blaming(arguments.model):
+            model.check_fits(rig)
+    return model, lambda path: read_blocks(path, rig or (_awake_in(path, model.rig) if arguments.cover else model.rig))
+
+
+def _awake_in(path: str, rig: "Rig") -> "Rig":
+    """The rig without the sensors that a recording lacks. One with other sensors is of another rig, and is refused."""
+    from bisn_core.formats.reader import open_recording
+
+    with suppress(BisnError), open_recording(path, rate_hz=rig.rate_hz, warn=lambda _: None) as opened:
+        if (names := {sensor.name for sensor in opened.sensors}) < set(rig.sensor_names):
+            return rig.changed(sensors=[sensor for sensor in rig.sensors if sensor.name in names])
+    return rig
+
+
+def _classify(arguments: argparse.Namespace) -> Result:
+    (model, read), entries, lines = _model_and_reader(arguments), [], []
     for path in each_file(arguments.recordings):
-        verdict = model.classify(read_blocks(path, model.rig), cover=arguments.cover)
+        verdict = model.classify(read(path), cover=arguments.cover)
         entries.append({"path": path, **asdict(verdict)})
         lines.append(f"{path}: {verdict.action} ({verdict.confidence:.0%}; {', '.join(verdict.sensors_used)})")
     return Result("\n".join(lines), entries)
 
 
 def _cut(arguments: argparse.Namespace) -> Result:
-    from bisn_activity.actions.model import load_action_model
     from bisn_activity.actions.stream import ActionStream
-    from bisn_core import read_blocks
 
-    model = load_action_model(arguments.model)
+    model, read = _model_and_reader(arguments)
     stream = ActionStream(model, cover=arguments.cover, pause_s=arguments.pause)
-    blocks = with_progress(read_blocks(arguments.recording, model.rig), "Reading")
+    blocks = with_progress(read(arguments.recording), "Reading")
     found = [movement for block in blocks for movement in stream.update(block)] + stream.finish()
     entries = [{"start": one.start_ns / 1e9, "end": one.end_ns / 1e9, **asdict(one.verdict)} for one in found]
     lines = ["{start:9.2f} to {end:9.2f} s  {action} ({confidence:.0%})".format(**entry) for entry in entries]

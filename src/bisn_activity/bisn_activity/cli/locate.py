@@ -97,7 +97,7 @@ def _draft(arguments: argparse.Namespace) -> Result:
         draft.write_text(text, encoding="utf-8")
     if left_out := [name for name, at in found.items() if at.region == UNKNOWN]:
         _log.warning("left out of the rig, since they did not walk: %s", ", ".join(left_out))
-    summary = f"Drafted {arguments.output}. Left and right are guesses: check them."
+    summary = f"Drafted {arguments.output}. A walk does not tell left from right: check the sides."
     return Result(summary, {"output": arguments.output, "left_out": left_out})
 
 
@@ -113,5 +113,9 @@ def _arms(arguments: argparse.Namespace) -> Result:
         raise BisnError(f"{arguments.rig}: needs a sensor on both upper arms, both forearms or both hands")
     ticks = all_ticks(with_progress(read_blocks(arguments.recording, rig), "Reading"), len(rig.sensors))
     usage = arm_usage(ticks[..., :3], arms)
-    text = f"In {usage.cycles} gait cycles: left arm {usage.left_percent:.0f}%, right arm {usage.right_percent:.0f}%."
+    text = (
+        f"In {usage.cycles} gait cycles, the left arm moved more in {usage.left_percent:.0f}% and the right in "
+        f"{usage.right_percent:.0f}%.\n"
+        f"Mean activity: left {usage.left_m_s2:.2f} m/s², right {usage.right_m_s2:.2f} m/s²."
+    )
     return Result(text if usage.cycles else "No walking with both arms' sensors.", asdict(usage))

@@ -17,8 +17,10 @@ _MAX_REST_M_S2 = 0.3  # stands for rest in a recording that has none
 @dataclass(frozen=True)
 class ArmUsage:
     cycles: int
-    left_percent: float  # of the cycles, in which this arm was in use and the more active one
-    right_percent: float
+    left_percent: float = 0.0  # of the cycles, in which this arm was in use and the more active one
+    right_percent: float = 0.0
+    left_m_s2: float = 0.0  # the mean activity, since a slight but steady difference already wins every cycle
+    right_m_s2: float = 0.0
 
 
 def arm_usage(force: Floats, arms: tuple[int, int]) -> ArmUsage:
@@ -28,7 +30,7 @@ def arm_usage(force: Floats, arms: tuple[int, int]) -> ArmUsage:
         if walk := walk_in(force[start : start + WINDOW]):
             strides[start : start + WINDOW] = walk.stride_s * TICK_HZ
     if not strides.any() or np.isnan(both := bridged(force[:, arms], 0.5)).any():
-        return ArmUsage(0, 0.0, 0.0)
+        return ArmUsage(0)
 
     # A cycle starts at a sample of the combined signal that stays the largest for most of a stride.
     stride = float(np.median(strides[strides > 0]))
@@ -38,12 +40,16 @@ def arm_usage(force: Floats, arms: tuple[int, int]) -> ArmUsage:
         if strides[i] and i - starts[-1] >= reach and combined[i] > combined[i - 1]:
             starts.append(i)
     cycles = [(start, end) for start, end in pairwise(starts[1:]) if end - start < 2 * stride]
+    if not cycles:
+        return ArmUsage(0)
 
     seconds = [_activity(part) for part in np.array_split(both, len(both) // TICK_HZ)]
     threshold = min(2 * float(np.mean(seconds, 1).min()), _MAX_REST_M_S2)
-    left, right = np.array([_activity(both[start:end]) for start, end in cycles]).reshape(-1, 2).T
+    left, right = np.array([_activity(both[start:end]) for start, end in cycles]).T
     used = (left > right) & (left > threshold), (right > left) & (right > threshold)
-    return ArmUsage(len(cycles), *(100 * int(flags.sum()) / max(1, len(cycles)) for flags in used))
+    return ArmUsage(
+        len(cycles), *(100 * float(flags.mean()) for flags in used), float(left.mean()), float(right.mean())
+    )
 
 
 def _activity(force: Floats) -> Floats:

@@ -43,6 +43,12 @@ class Mounts:
         self.knows_forward: Flags = self._declares_forward
         self.knows_up: Flags = self._stated  # a rig that is silent about a mount may simply not know it
         self.contradicted: Flags = np.zeros(len(rig.sensors), bool)  # by the standing window
+        self._was_upright = ~np.isin(np.arange(len(rig.sensors)), self._trunk)
+
+    @property
+    def doubted(self) -> Flags:
+        """Sensors of the trunk whose axes are only taken for the link's, and which have never been upright so."""
+        return ~self.knows_up & ~self._was_upright
 
     def in_window(self, elapsed_s: Floats) -> Flags:
         return (elapsed_s >= self._window_s[0]) & (elapsed_s < self._window_s[1])
@@ -68,7 +74,9 @@ class Mounts:
         self.knows_up = self._stated | used
 
     def in_links(self, force: Floats) -> Floats:
-        return quaternions.rotate(self._link_from_sensor, force)
+        force = quaternions.rotate(self._link_from_sensor, force)
+        self._was_upright |= (np.abs(force[..., 2] - G) + length(force[..., :2]) < G / 2).any(0)
+        return force
 
 
 class Matcher:

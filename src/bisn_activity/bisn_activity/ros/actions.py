@@ -11,6 +11,7 @@ from bisn_activity.actions.lifetime import Scheduler
 from bisn_activity.actions.model import load_action_model
 from bisn_activity.actions.stream import ActionStream, Movement
 from bisn_activity.cli import blaming
+from bisn_activity.postures.table import sensors_of
 from bisn_activity.ros.stamps import stamp
 from bisn_core.errors import BisnError
 from bisn_core.health import Health, Level
@@ -35,13 +36,12 @@ class ActionsNode(RigNode):
         only = _listed(
             self.parameter("only", "", "Actions that the schedule must cover, between commas; empty for all.")
         )
-        awake = _listed(self.parameter("keep_awake", "", "Sensors that never sleep, between commas."))
+        kept = self.parameter("keep_awake", "", "Sensors or parts of the body that never sleep, between commas.")
         if not path:
             raise BisnError("the parameter `model` is not set; make one with `bisn actions train`")
         if not (0.1 <= pause_s <= 60 and 0 < battery_hours < 1e6):
             raise BisnError("parameter pause_s must be from 0.1 to 60, and battery_hours between 0 and a million")
-        for name in set(awake) - set(self.rig.sensor_names):
-            raise BisnError(f"parameter keep_awake: unknown sensor '{name}'; {suggestion(name, self.rig.sensor_names)}")
+        awake = [sensor for name in _listed(kept) for sensor in self._sensors_called(name)]
         model = load_action_model(path)
         with blaming(path):
             model.check_fits(self.rig)
@@ -52,19 +52,25 @@ class ActionsNode(RigNode):
         self._newest_ns: int | None = None
         self._heard_s, self._asked_s = time.monotonic(), -_REMIND_S
         self._asked: tuple[str, ...] = ()
-        self._refusal = ""
+        self._refusal, self._is_silent = "", False
         self._publisher = self.create_publisher(Action, self.topic("action"), STREAM)
         self._sink = self.create_client(SetSleep, self.topic("sleep")) if schedule else None
         self._request: Any = None
         self.inlet(Samples, self.topic("samples"), read_samples, self._on_samples)
         self.every(1.0, self._on_silence)
 
+    def _sensors_called(self, name: str) -> list[str]:
+        names, links = self.rig.sensor_names, [sensor.link for sensor in self.rig.sensors]
+        if found := [sensor for i, sensor in enumerate(names) if sensor == name or i in sensors_of(name, links)]:
+            return found
+        raise BisnError(f"parameter keep_awake: no sensor is called '{name}' or worn there; {suggestion(name, names)}")
+
     def _on_samples(self, block: SampleBlock) -> None:
         if block.late or not block.samples:
             return
         self._publish(self._stream.update(block.samples))
         self._follow_schedule(self._seconds_in(block.samples), _heard_in(block.samples))
-        self._heard_s = time.monotonic()
+        self._heard_s, self._is_silent = time.monotonic(), False
 
     def _seconds_in(self, samples: Recording) -> float:
         """By the stamps. A jump in them does not count."""
@@ -76,7 +82,8 @@ class ActionsNode(RigNode):
         """When the only nodes that are awake die, there may be no more samples to take the time from."""
         if self._newest_ns is not None and time.monotonic() - self._heard_s > _SILENCE_S:
             self._publish(self._stream.finish())
-            self._follow_schedule(1.0, [])
+            self._follow_schedule(1.0 if self._is_silent else _SILENCE_S, [])
+            self._is_silent = True
 
     def _publish(self, movements: list[Movement]) -> None:
         for movement in movements:
