@@ -85,6 +85,16 @@ def test_a_bag_is_read_whole_and_up_to_where_it_is_cut(tmp_path, rig_of, caplog,
     assert "cut off" in caplog.text
 
 
+def test_a_torn_page_of_a_database_gives_no_wrong_reading(tmp_path, caplog):
+    (file,) = write_bag(tmp_path / "bag", {"/imu": imus()}, StoragePlugin.SQLITE3).glob("*.db3")
+    whole = file.read_bytes()
+    for lost in range(20, 420, 40):
+        file.write_bytes(whole[:-lost])
+        recording = read_recording(file)
+        np.testing.assert_array_equal(recording.values[:, 0, :6], VALUES[: len(recording)])
+    assert "cut off" in caplog.text
+
+
 def test_any_cut_or_flipped_byte_gives_readings_or_a_clear_error(tmp_path):
     noise = np.random.default_rng(1)
     for number, kind in enumerate(KINDS):

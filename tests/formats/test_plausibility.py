@@ -29,6 +29,7 @@ def read(tmp_path, values, rig=None, header=HEADER):
         (scaled(gyro=DEG), "look like deg/s"),
         (scaled(gyro=DEG, amplitude_rad=0.1), "turn 5. times as far as gravity"),
         (np.vstack([np.tile([0, 0, G, 0, 0, 0], (3000, 1)), scaled(gyro=DEG)]), "look like deg/s"),
+        (np.vstack([np.tile([0, 0, G, 0.8, -0.5, 0], (4000, 1)), scaled(gyro=DEG)]), "look like deg/s"),
         (np.random.default_rng(0).normal(0, 0.6, (1000, 6)), "show no gravity"),
     ],
 )

@@ -18,6 +18,7 @@ from bisn_core.formats.sheets import first_bytes
 from bisn_core.formats.streams import Warn, log_warning
 
 _SQLITE, _ZSTD = b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
+_CUT_OFF = "the bag is cut off or damaged; it is read up to there"
 _ENDINGS = re.compile(r".*\.(mcap|db3)(\.zstd)?", re.IGNORECASE)
 
 
@@ -102,10 +103,11 @@ def _storages(path: Path, warn: Warn) -> Iterator["mcap.McapFile | _SqliteFile"]
 
 @contextmanager
 def _readable(file: Path, warn: Warn) -> Iterator[Path]:
-    """The file itself, or a copy where it must be unpacked, or mended from the journal that a crash left."""
+    """The file itself, or a copy where it must be unpacked, or mended after a crash."""
     journals = [ending for ending in ("-wal", "-journal") if Path(f"{file}{ending}").is_file()]
     packed = first_bytes(file).startswith(_ZSTD)
-    if not (packed or journals):
+    torn = _torn_bytes(file)
+    if not (packed or journals or torn):
         yield file
         return
     with ExitStack() as stack:
@@ -114,13 +116,23 @@ def _readable(file: Path, warn: Warn) -> Iterator[Path]:
             with mcap.zstd().open(file) if packed else file.open("rb") as source, copy.open("wb") as target:
                 while data := source.read1(1 << 16):
                     target.write(data)
+                target.truncate(target.tell() - torn)
             for ending in journals:
                 shutil.copyfile(f"{file}{ending}", f"{copy}{ending}")
         except (EOFError, mcap.zstd().ZstdError):
             warn(f"{file}: the compressed file is cut off or damaged; it is read up to there")
         except OSError as error:
             raise BisnError(f"{file}: cannot be copied to a temporary folder: {error.strerror}") from error
+        if torn:
+            warn(f"{file}: {_CUT_OFF}")
         yield copy
+
+
+def _torn_bytes(file: Path) -> int:
+    """Of a database's last page, if that is not whole. sqlite3 would fill it with zeros, which pass for readings."""
+    start = first_bytes(file, 18)
+    page = int.from_bytes(start[16:], "big") if start.startswith(_SQLITE) else 0
+    return file.stat().st_size % (65_536 if page == 1 else page) if page else 0
 
 
 class _SqliteFile:
@@ -141,7 +153,7 @@ class _SqliteFile:
                 if isinstance(data, bytes) and isinstance(time_ns, int):
                     yield *channels[number], time_ns, data
         except BisnError:
-            self._warn(f"{self._place}: the bag is cut off or damaged; it is read up to there")
+            self._warn(f"{self._place}: {_CUT_OFF}")
 
     def _channels(self) -> dict[int, tuple[str, str]]:
         rows = self._rows("SELECT id, name, type FROM topics WHERE serialization_format = 'cdr'")

@@ -47,6 +47,7 @@ class Plausibility:
         self._open = list(picks)
         self._rate_hz = rate_hz
         self._is_first = True
+        self._suspected: set[int] = set()  # of deg/s, which later motion may prove
         self._only_zeros: dict[int, bool] = {}  # by sensor: whether its accelerometer has read nothing else
 
     def doubts(self, block: Recording) -> list[Doubt]:
@@ -54,6 +55,10 @@ class Plausibility:
         live = 0
         for pick in list(self._open):
             if verdicts := list(self._judge(pick, block)):
+                if (doubt := verdicts[0]) and doubt.kind == "gyro" and doubt.apparent and not doubt.is_certain:
+                    doubts += [doubt] * (pick.sensor not in self._suspected)
+                    self._suspected.add(pick.sensor)
+                    continue
                 self._open.remove(pick)
                 doubts += filter(None, verdicts)
                 live += pick.series.kind == "accel"
