@@ -80,6 +80,11 @@ def test_each_format_gives_the_same_surface_and_notices_a_cut(tmp_path, name, ki
         load_part(mesh=path)
 
 
+def test_a_binary_stl_may_begin_like_text_and_end_in_padding(tmp_path):
+    (tmp_path / "a.stl").write_bytes(b"solid" + BOX.export(file_type="stl")[5:] + b"\r\n")
+    assert load_part(mesh=tmp_path / "a.stl").surface.triangles == pytest.approx(BOX.triangles)
+
+
 def test_a_mesh_from_windows_that_is_inside_out_is_read(tmp_path):
     inverted = trimesh.Trimesh(BOX.vertices, BOX.faces[:, ::-1])
     text = "# Gehäuse\n" + inverted.export(file_type="obj").replace(" ", "\t")

@@ -63,6 +63,13 @@ def test_each_method_is_repeatable_and_the_default_is_the_best():
     assert max(costs["metropolis"], costs["lid"]) < costs["random"]
 
 
+def test_random_sensors_never_end_up_on_one_face():
+    tile = load_part("box", [10, 10, 0.1])  # one draw in eight has all four on one side
+    for seed in range(20):
+        plan = plan_deployment(tile, sensors=4, objective="total", method="random", seed=seed)
+        assert np.linalg.matrix_rank(layout(plan.positions_m)) == 4
+
+
 def test_repelling_sensors_walk_over_a_sphere_to_a_tetrahedron():
     plan = plan_deployment(load_part("sphere", [1]), sensors=4, objective="total", method="lid")
     assert pdist(plan.positions_m) == pytest.approx((8 / 3) ** 0.5, rel=0.08)

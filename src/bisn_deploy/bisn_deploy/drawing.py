@@ -48,10 +48,12 @@ def save_picture(plan: Plan, path: StrPath) -> None:
     """Three views along the axes, to measure from, and one from a corner."""
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
+    from matplotlib.patheffects import withStroke
 
     triangles = _coarse(plan.part.surface.triangles, plan.part.surface.size) - plan.joint_m
     figure = Figure(figsize=(9, 7), dpi=100, layout="constrained")
     figure.suptitle(plan.summary, fontsize=10)
+    halo = [withStroke(linewidth=2.5, foreground="w")]
     x, y, z = np.eye(3)
     views = [(x, y, "xy"), (unit(x + 1.5 * y), unit(np.array([-0.42, 0.28, 1])), ""), (x, z, "xz"), (y, z, "yz")]
     for axes, (right, up, names) in zip(figure.subplots(2, 2).flat, views, strict=True):
@@ -76,11 +78,12 @@ def save_picture(plan: Plan, path: StrPath) -> None:
                 label=label if len(places) else None,
             )
         for place, text in _numbered(plan.positions_m @ screen, 0.04 * plan.part.surface.size):
-            axes.annotate(text, tuple(place), (6, 6), textcoords="offset points", fontsize=9)
+            axes.annotate(text, tuple(place), (6, 6), textcoords="offset points", fontsize=9, path_effects=halo)
         axes.set_aspect("equal", "datalim")
         axes.margins(0.12)
         if names:
-            axes.set(xlabel=f"{names[0]} from the joint", ylabel=names[1])
+            axes.set(xlabel=f"{names[0]} from the joint, m", ylabel=f"{names[1]}, m")
+            axes.locator_params(nbins=6)
         else:
             axes.set_axis_off()
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)

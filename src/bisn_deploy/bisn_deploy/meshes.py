@@ -23,8 +23,7 @@ def read_mesh(path: StrPath, scale: ArrayLike = 1.0) -> Floats:
     vertices, faces = _parsed(Path(path))
     if not len(faces):
         raise BisnError(f"{path}: holds no triangles")
-    if len(faces) > MAX_FACES:
-        raise BisnError(f"{path}: has {len(faces):,} faces, above the limit of {MAX_FACES:,}; simplify it")
+    _check_faces(len(faces), path)
     if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.min() < 0 or faces.max() >= len(vertices):
         raise BisnError(f"{path}: is broken: its faces do not fit its vertices")
     triangles = vertices[faces] * np.asarray(scale, float)
@@ -37,6 +36,11 @@ def read_mesh(path: StrPath, scale: ArrayLike = 1.0) -> Floats:
         raise BisnError(f"{path}: its triangles have no area")
     volume = dot(areas, triangles[:, 0] - triangles[:, 0].mean(0)).sum() / 3
     return triangles[has_area, :: -1 if volume < -1e-9 * extent**3 else 1]
+
+
+def _check_faces(count: int, path: StrPath) -> None:
+    if count > MAX_FACES:
+        raise BisnError(f"{path}: has {count:,} faces, above the limit of {MAX_FACES:,}; simplify it")
 
 
 def _parsed(path: Path) -> tuple[Floats, np.ndarray]:
@@ -75,8 +79,10 @@ def _contents(path: Path) -> bytes:
 
 def _checked(data: bytes, suffix: str, path: Path) -> bytes:
     """Binary data as it is, and text as plain lines of ASCII. trimesh would read a part of a file that is cut short."""
-    if suffix == ".stl" and len(data) == _STL_HEADER + _STL_FACE * int.from_bytes(data[80:_STL_HEADER], "little"):
-        return data
+    faces = int.from_bytes(data[80:_STL_HEADER], "little")
+    if suffix == ".stl" and 0 <= len(data) - (end := _STL_HEADER + _STL_FACE * faces) < _STL_FACE:
+        _check_faces(faces, path)
+        return data[:end]  # without any padding
     if suffix == ".ply" and b"format binary" in data[:1000]:
         return data
     text = data.decode(*detect_encoding(data[:4096]))

@@ -18,8 +18,13 @@ _DRAWS = 20
 
 
 def random_search(problem: Problem, random: np.random.Generator) -> Floats:
+    """Drawn again if all sensors land on one flat face, where they cannot tell what is wanted."""
     points = problem.free.sample(1000, random)
-    return points[_drawn(problem, points, random)]
+    for _ in range(_DRAWS):
+        placement = points[_drawn(problem, points, random)]
+        if np.isfinite(problem.cost(placement)):
+            break
+    return placement
 
 
 def _drawn(problem: Problem, points: Floats, random: np.random.Generator) -> list[int]:

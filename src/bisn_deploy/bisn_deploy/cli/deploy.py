@@ -3,6 +3,11 @@
 import argparse
 import logging
 import re
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from bisn_core.command import Result
@@ -62,22 +67,23 @@ def run(arguments: argparse.Namespace) -> Result:
         refuse_overwriting(arguments.output, *sources.values(), arguments.picture)
     if arguments.picture:
         check_picture_name(arguments.picture)
-    plan = plan_deployment(
-        load_part(arguments.shape, arguments.size, mesh_scale=arguments.mesh_scale, link=arguments.link, **sources),
-        joint_m=arguments.joint,
-        sensors=arguments.sensors,
-        wanted_error_deg=arguments.wanted_error,
-        objective=arguments.objective,
-        method=arguments.method,
-        seed=arguments.seed,
-        min_spacing_m=arguments.min_spacing,
-        keep_clear=[_region(numbers) for numbers in arguments.keep_clear],
-        fixed_m=arguments.fixed,
-        children_m=arguments.child,
-        tolerance_m=arguments.tolerance,
-        noise_m_s2=arguments.noise,
-        turning=tuple(arguments.turning),
-    )
+    with _showing_progress():
+        plan = plan_deployment(
+            load_part(arguments.shape, arguments.size, mesh_scale=arguments.mesh_scale, link=arguments.link, **sources),
+            joint_m=arguments.joint,
+            sensors=arguments.sensors,
+            wanted_error_deg=arguments.wanted_error,
+            objective=arguments.objective,
+            method=arguments.method,
+            seed=arguments.seed,
+            min_spacing_m=arguments.min_spacing,
+            keep_clear=[_region(numbers) for numbers in arguments.keep_clear],
+            fixed_m=arguments.fixed,
+            children_m=arguments.child,
+            tolerance_m=arguments.tolerance,
+            noise_m_s2=arguments.noise,
+            turning=tuple(arguments.turning),
+        )
     for warning in plan.warnings:
         logging.getLogger(__name__).warning(warning)
     text = f"# {plan.summary}\n{plan.sensors_yaml()}"
@@ -87,6 +93,27 @@ def run(arguments: argparse.Namespace) -> Result:
         with written_whole(arguments.output) as draft:
             draft.write_text(text, encoding="utf-8")
     return Result(text.rstrip(), _data(plan))
+
+
+@contextmanager
+def _showing_progress() -> Iterator[None]:
+    """Count the seconds on a terminal: a search does not know how far it has come."""
+    done, start = threading.Event(), time.monotonic()
+
+    def count() -> None:
+        while not done.wait(1):
+            print(f"\rsearching: {time.monotonic() - start:.0f} s", end="", file=sys.stderr, flush=True)
+        print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+    counter = threading.Thread(target=count)
+    if sys.stderr.isatty():
+        counter.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if counter.ident:
+            counter.join()
 
 
 def _region(numbers: list[float]) -> "KeepClear":
