@@ -10,7 +10,7 @@ import yaml
 from bisn_apps import Game
 from bisn_apps.game.scene import game_shapes, land_shapes
 from bisn_apps.game.world import FLIGHT_M_S, HEIGHTS_M
-from bisn_core import load_rig
+from bisn_core import LinkStatus, load_rig
 from bisn_sim.motion import from_angles
 from bisn_sim.players import player
 from bisn_sim.readings import true_poses
@@ -75,7 +75,8 @@ def test_a_dropout_stops_the_world_and_costs_nothing():
     game.update(rows(poses, slice(290, 440)))
     assert [shape for shape in game_shapes(game) if not shape.text] == before
     assert {shape.text for shape in game_shapes(game)} == {"", "Paused: check the club"}
-    game.update(rows(poses, slice(440, 452)))
+    back = 450 + np.argmax(poses.status[450:, poses.links.index("club")] == LinkStatus.MEASURED)  # once it has settled
+    game.update(rows(poses, slice(440, back + 2)))
     assert (game.missing, game.misses) == ([], 0)
     assert np.linalg.norm(game.balls[0].offset_m) > 5.5
 

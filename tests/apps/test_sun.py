@@ -48,6 +48,8 @@ def test_burnt_skin_has_no_time_left_and_the_dark_has_no_end(tmp_path):
         "time [s],UV\n1750500000,8\n1750501200,8\n",
         "time,uv_index\n2025-06-21T12:00+02:00,8\n2025-06-21T10:20Z,8\n",
         "time,uv_index\n12:50 PM,8\n1:10 PM,8\n",
+        "time;uv_index\n21.06.2025 23:50;8\n22.06.2025 00:10;8\n",
+        "time,uv_index\n45829.5,8\n45829.513888889,8\n",
     ],
 )
 def test_times_as_people_write_them(tmp_path, text):
@@ -62,7 +64,7 @@ def test_times_as_people_write_them(tmp_path, text):
         ("time,uv_index\n0,800\n", "line 2: uv_index is 800"),
         ("time,uv_index\n9,1\n5,1\n", "line 3: the time '5' is earlier"),
         ("time,uv_index\n9,1\n12:00,1\n", "line 3: the time '12:00' is a time of day, unlike those above"),
-        ("time,uv_index\n01/02/2025 12:00,1\n", "line 2: the time '01/02/2025 12:00' cannot be read"),
+        ("time,uv_index\nat noon,1\n", "line 2: the time 'at noon' cannot be read"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_line(tmp_path, text, reason):
