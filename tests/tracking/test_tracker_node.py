@@ -14,6 +14,7 @@ from bisn_core.messages import SampleBlock, read_poses, read_samples, samples_me
 from bisn_core.recording import concatenate
 from bisn_core.sensor import Mount
 from bisn_core.units import G
+from bisn_sim.motion import from_keyframes
 from bisn_sim.motions import generated_motion
 from bisn_sim.readings import simulate
 from bisn_tracking import Tracker
@@ -156,6 +157,28 @@ def test_the_calibrate_service_lets_gravity_flow_and_survives_a_restart(ros, tmp
     ros.until(lambda: says(ros, "/tracker: calibration", Level.OK, "in use"))
     feed.connect(walk)
     assert feed.play(walk[1:100]) == pytest.approx(truth.gravity[1:100, 7], abs=0.3)
+
+
+def test_a_tracker_that_is_killed_while_the_person_sits_does_not_take_that_for_standing(ros, tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    rig_file = write_rig(tmp_path, ["pelvis", "l_thigh"], rate_hz=50, calibration={"window_s": [0, 2]})
+    rig = load_rig(rig_file)
+    askew = Mount.exactly(quaternions.from_rotation_vector((0.2, 0.1, 0)))
+    true = rig.changed(sensors=[s.model_copy(update={"mount": askew}) for s in rig.sensors])
+    seated = {"l_thigh": [-90], "l_shin": [90]}
+    samples, truth = simulate(true, from_keyframes(rig.tree, [(0, {}), (3, {}), (5, seated)]), 10)
+    tracker = ros.start("bisn_tracking", "tracker", rig=rig_file)
+    feed = Feed(ros, "test", "l_thigh")
+    ros.until(lambda: says(ros, "/tracker: input", Level.STALE))
+    assert feed.play(samples[:300])[-1] == pytest.approx(truth.gravity[299, 7], abs=0.3)
+    ros.until(
+        lambda: [file for file in tmp_path.glob("bisn/*.json") if file.stat().st_mtime_ns == samples.time_ns[299]]
+    )
+    tracker.kill()
+
+    ros.start("bisn_tracking", "tracker", rig=rig_file)
+    feed.connect(samples[330:])
+    assert feed.play(samples[331:])[-1] == pytest.approx(truth.gravity[-1, 7], abs=0.3)
 
 
 def test_other_drivers_topics_are_tracked_though_one_never_comes(ros, tmp_path):

@@ -7,7 +7,6 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
-from transforms3d.quaternions import mat2quat
 
 from bisn_core import quaternions
 from bisn_core.arrays import Floats
@@ -65,6 +64,10 @@ class Mount(Section):
         up = _direction(self.up)
         if not self.knows_forward:
             return quaternions.between(up, (0, 0, 1))
+        if (self.up, self.forward) == ("+z", "+x"):
+            return quaternions.IDENTITY.copy()
+        from transforms3d.quaternions import mat2quat  # slow to import, and many rigs do without
+
         forward = _direction(self.forward)
         return mat2quat(np.array([forward, np.cross(up, forward), up]))
 

@@ -86,22 +86,20 @@ class _Work:
     def _keep(self, finding: Finding) -> None:
         sensor = self._rig.sensors[finding.sensor]
         known = self.calibration.of(sensor.name)
-        fields: dict[str, object] = {
+        corrections = {
             channel: (getattr(known, channel) or Correction()).followed_by(*further)
             for channel in CHANNELS
             if (further := getattr(finding, channel)) is not None
         }
-        if finding.mount or finding.position_m is not None:
-            fields |= {"link": sensor.link} | (
-                {} if known.holds_on(sensor.link) else {"mount": None, "position_m": None}
-            )
+        self.calibration = self.calibration.updated(sensor.name, **corrections)
         upright_from_link = kinematics.reference_pose(self._rig.tree)[self._rig.tree.names.index(sensor.link)]
         link_from_upright = quaternions.inverse(upright_from_link)
         if finding.mount:
-            fields["mount"] = finding.mount.turned(link_from_upright)
+            mount = finding.mount.turned(link_from_upright)
+            self.calibration = self.calibration.placed(sensor.name, sensor.link, mount=mount)
         if finding.position_m is not None:
-            fields["position_m"] = tuple(quaternions.rotate(link_from_upright, finding.position_m).round(9).tolist())
-        self.calibration = self.calibration.updated(sensor.name, **fields)
+            position_m = tuple(quaternions.rotate(link_from_upright, finding.position_m).round(9).tolist())
+            self.calibration = self.calibration.placed(sensor.name, sensor.link, position_m=position_m)
 
     def find_mounts(self, standing_s: tuple[float, float] | None, *, ends_standing: bool) -> None:
         rig, values = self._now()

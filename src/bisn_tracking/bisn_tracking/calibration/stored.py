@@ -73,6 +73,11 @@ class Calibration(Section):
         entries[sensor] = self.of(sensor).model_copy(update=found)
         return Calibration(version=CALIBRATION_VERSION, sensors=tuple(entries.values()))
 
+    def placed(self, sensor: str, link: str, **found: object) -> "Calibration":
+        """With a mount or a position. Those that were found on another link are dropped."""
+        outdated = {} if self.of(sensor).holds_on(link) else {"mount": None, "position_m": None}
+        return self.updated(sensor, link=link, **(outdated | found))
+
     def corrected(self, block: Recording) -> Recording:
         """The readings without bias, scale error and misalignment, still in the sensors' own axes."""
         if block.sensors not in self._tables:

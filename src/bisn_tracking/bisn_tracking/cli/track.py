@@ -69,7 +69,8 @@ def run(arguments: argparse.Namespace) -> Result:
             raise BisnError(f"{arguments.recording}: has no samples")
         warnings = grouped([replace(item, message=_with_times(item)) for item in problems])
         if all(stale_rows[sensor.link] == rows for sensor in rig.sensors):
-            raise BisnError(f"{arguments.recording}: no link could be tracked: {'; '.join(warnings[:3])}")
+            causes = "; ".join(warnings[:3]) or "no row has a usable accelerometer reading"
+            raise BisnError(f"{arguments.recording}: no link could be tracked: {causes}")
 
     stale_rows = {link: count for link, count in stale_rows.items() if count and rig.sensors_on(link)}
     if stale_rows:
@@ -83,7 +84,8 @@ def run(arguments: argparse.Namespace) -> Result:
 
 
 def _with_times(problem: "Health") -> str:
-    return f"{problem.message} ({', '.join(map(str, problem.values.values()))})" if problem.values else problem.message
+    times = ", ".join(dict.fromkeys(map(str, problem.values.values())))
+    return f"{problem.message} ({times})" if times else problem.message
 
 
 def _tracked(

@@ -20,6 +20,7 @@ from bisn_core.messages import SampleBlock, read_samples, samples_message
 from bisn_core.recording import Recording
 from bisn_core.ros.node import LATCHED, STREAM, RigNode
 from bisn_core.ros.process import run_nodes
+from bisn_tracking.calibration.handover import Handover
 from bisn_tracking.calibration.stored import Calibration
 from bisn_tracking.estimates import Estimates
 from bisn_tracking.outputs import Block, Output, latched_outputs, link_outputs, sensor_outputs
@@ -36,11 +37,14 @@ class TrackerNode(RigNode):
         super().__init__("tracker", **options)
         self._calibrating = Calibrating(self, self._use_calibration)
         self._tracker = Tracker(self.rig, self._calibrating.calibration)
+        self._name = f"{self.context.get_domain_id()} {self._full_name('pose')}"
+        self._handover = Handover(self._name, self.rig, self._calibrating.calibration)
+        self._restart = Health("restart", Level.OK, "not needed so far")
         self._figure = Figure(self.rig)
         self._newest: Estimates | None = None
         self._heard_s, self._rows = -math.inf, 0
         self._topics: dict[str, Any] = {}
-        self._reports: list[Callable[[], Health]] = [self._calibrating.health]
+        self._reports: list[Callable[[], Health]] = [self._calibrating.health, lambda: self._restart]
 
         inputs = {topic for sensor in self.rig.sensors for topic in (sensor.imu_topic, sensor.mag_topic) if topic}
         echoes = [out for out in sensor_outputs(self.rig) if self._full_name(out.topic) not in inputs]
@@ -62,6 +66,7 @@ class TrackerNode(RigNode):
         self.inlet(Samples, self.topic("samples"), read_samples, self._on_samples)
         self.serve(Trigger, self.topic("reset_heading"), self._reset_heading)
         self.every(0.25, self._on_timer)
+        self.every(1.0, self._prepare_restart)
 
     def _full_name(self, topic: str) -> str:
         return self.resolve_topic_name(topic if topic.startswith("/") else self.topic(topic))
@@ -97,7 +102,7 @@ class TrackerNode(RigNode):
         if samples is not block.samples and not set(block.samples.sensors) & set(samples.sensors):
             raise BisnError(f"`samples` has none of the rig's sensors, but {', '.join(block.samples.sensors[:4])}")
         if not (self._drivers and self._drivers.heard):  # a recording of this rig may be playing
-            self._track(samples)
+            self._track(samples, block.first_index)
         elif not self._drivers.feed_every_sensor:
             self._drivers.add_samples(samples)
 
@@ -107,7 +112,11 @@ class TrackerNode(RigNode):
         if self._relay and self._relay.get_subscription_count() > 1:  # one is this node
             self._relay.publish(samples_message(SampleBlock(samples, self._rows - len(samples))))
 
-    def _track(self, samples: Recording) -> None:
+    def _track(self, samples: Recording, first_index: int = 0) -> None:
+        if not self._rows and (left := self._handover.found(int(samples.time_ns[0]), first_index)):
+            self._tracker = Tracker(self.rig, left)
+            self._restart = Health("restart", Level.OK, "resumed with the last tracker's mounts, without standing")
+            self.get_logger().info(self._restart.message)
         self._newest = self._tracker.update(samples)
         _publish(self._link_outputs, self._newest)
         _publish(self._sensor_outputs, samples)
@@ -117,6 +126,7 @@ class TrackerNode(RigNode):
     def _use_calibration(self, calibration: Calibration) -> None:
         # The rig's standing window lay at the start of the run, and does not come again.
         self._tracker = Tracker(self.rig.changed(calibration=None), calibration)
+        self._handover = Handover(self._name, self.rig, calibration)
         self._publish_latched(calibration)
 
     def _reset_heading(self, *_: Any) -> str:
@@ -137,6 +147,13 @@ class TrackerNode(RigNode):
         if self._newest and self._is_silent() and skeleton.get_subscription_count():
             stale = replace(self._newest, status=np.full_like(self._newest.status, STALE))
             skeleton.publish(marker_array(self._figure.shapes(stale, -1), int(stale.time_ns[-1])))
+
+    def _prepare_restart(self) -> None:
+        try:
+            if self._newest:
+                self._handover.keep(self._tracker, int(self._newest.time_ns[-1]))
+        except (OSError, BisnError) as error:
+            self._restart = Health("restart", Level.WARN, f"a restart would repeat the standing window: {error}")
 
     def health(self) -> list[Health]:
         found = self._tracker.health()
