@@ -1,12 +1,11 @@
-"""Compression of the public recordings beside general codecs, and its speed.
+"""Compression of the public recordings beside general codecs.
 
-python benchmarks/compression.py [sizes] [errors] [speed]
+python benchmarks/compression.py [sizes] [stretches] [errors]
 """
 
 import subprocess
 import sys
 import tempfile
-import time
 import zlib
 from pathlib import Path
 
@@ -14,16 +13,15 @@ import numpy as np
 from pcodec import ChunkConfig, standalone
 
 from bisn_compression import compress
-from bisn_compression.decoder import Decoder
 from bisn_compression.network import IdealNetwork
-from bisn_compression.training import Job, train
 from bisn_core import load_rig, read_recording
 from bisn_core.compression import Compression
 from bisn_core.recording import to_counts
-from bisn_core.rounds import Packet, Round
 from common import exported, print_table
 
-FLAC = "flac -8 --totally-silent -c --no-padding --no-seektable --force-raw-format --endian=little --sign=signed --bps=16"
+FLAC = (
+    "flac -8 --totally-silent -c --no-padding --no-seektable --force-raw-format --endian=little --sign=signed --bps=16"
+)
 
 
 def with_settings(rig, **settings):
@@ -61,8 +59,9 @@ def bytes_on_air(rig, counts):
     return sum(network.node_bytes) + network.model_bytes
 
 
-def size_rows(name, scratch):
+def size_rows(name, scratch, rows=10):
     rig, totals = load_rig(exported(name) / "rig.yaml"), []
+    rig = rig.changed(radio=rig.radio.model_copy(update={"samples_per_packet": rows}))
 
     def row(title, values, *sizes):
         return (
@@ -102,8 +101,19 @@ def sizes():
         "File / FLAC",
     )
     with tempfile.TemporaryDirectory() as folder:
-        rows = (row for name in ("hugadb", "full_body", "array") for row in size_rows(name, Path(folder, "f.bisn")))
-        print_table("Bits a value", header, rows)
+        scratch = Path(folder, "f.bisn")
+        rows = (row for name in ("hugadb", "full_body", "array") for row in size_rows(name, scratch))
+        print_table("Bits a value, at ten samples a packet", header, rows)
+        print_table("At eight samples a packet, which always fit one frame", header, size_rows("hugadb", scratch, 8))
+
+
+def stretches():
+    rig = load_rig(exported("full_body") / "rig.yaml")
+    whole = node_counts(exported("full_body") / "stand_sit_walk.csv", rig)
+    cases = {"Sitting still, 20 s": slice(1500, 3500), "Walking, 10 s": slice(7000, 8000)}
+    parts = {title: [part[rows] for part in whole] for title, rows in cases.items()}
+    rows = ((title, bytes_on_air(rig, counts) / sum(map(flac_bytes, counts))) for title, counts in parts.items())
+    print_table("Short stretches of full_body, from the built-in model on", ("Stretch", "On air / FLAC"), rows)
 
 
 def errors():
@@ -114,66 +124,6 @@ def errors():
     print_table("Bounded error, on the first 30 s of full_body", ("Counts", "Bits a value on air"), rows)
 
 
-def least_seconds(work, times=3):
-    def once():
-        start = time.process_time()
-        work()
-        return time.process_time() - start
-
-    return min(once() for _ in range(times))
-
-
-def decoding_seconds(rig, counts, model):
-    rows = rig.samples_per_block
-    rounds = [
-        Round(
-            1,
-            n,
-            0,
-            rows,
-            0.01,
-            tuple(Packet(i, n, data) for i, data in sent.payloads.items()),
-            model.id,
-            sent.new_model,
-        )
-        for n, sent in enumerate(run(IdealNetwork(rig, model), counts, rows))
-    ]
-
-    def decode():
-        decoder = Decoder(rig)
-        assert all(decoder.decode(round_) for round_ in rounds)
-
-    return least_seconds(decode)
-
-
-def speed():
-    rig = load_rig(exported("full_body") / "rig.yaml")
-    counts = [part[6000:8000] for part in node_counts(exported("full_body") / "stand_sit_walk.csv", rig)]
-    job = Job(counts, rig.samples_per_block, lifetime=1)
-    model = train(job).model
-    small = rig.changed(
-        sensors=tuple(
-            sensor.model_validate({"name": sensor.name, "link": sensor.link, "channels": ["accel"]})
-            for sensor in rig.sensors[:8]
-        ),
-        radio=rig.radio.model_copy(update={"samples_per_packet": 1}),
-    )
-    few = [part[:, :3] for part in counts[:8]]
-    rows = [
-        ("Decoding 16 nodes × 6 channels at 100 Hz", f"{20 / decoding_seconds(rig, counts, model):.1f} × real time"),
-        (
-            "Encoding them",
-            f"{20 / least_seconds(lambda: run(IdealNetwork(rig, model), counts, 10), 1):.1f} × real time",
-        ),
-        ("Training them on 20 s", f"{least_seconds(lambda: train(job)):.2f} s"),
-        (
-            "Decoding a round of 8 one-sample packets",
-            f"{decoding_seconds(small, few, train(Job(few, 1)).model) / 2:.3f} ms",
-        ),
-    ]
-    print_table("Speed on one core, walking in full_body", ("Work", "Speed"), rows)
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("sizes", "errors", "speed"):
-        {"sizes": sizes, "errors": errors, "speed": speed}[part]()
+    for part in sys.argv[1:] or ("sizes", "stretches", "errors"):
+        {"sizes": sizes, "stretches": stretches, "errors": errors}[part]()

@@ -4,7 +4,6 @@ As there, nodes have three accelerometer channels and send ten samples a packet,
 thirds, and a ratio is compressed size over raw size. Draws docs/images/overhearing_*.png.
 """
 
-import random
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,29 +96,31 @@ def ideal_ratio(data, scheme, model=None, counts=None):
 
 def polled(data, scheme, model, loss):
     """Section 2.5.4. Gives the ratio with headers, the share of replies that overheard, and the most energy (mJ)."""
-    chance, counts, nodes = random.Random(1), data.test, range(len(data.counts))
+    counts, nodes = data.test, range(len(data.counts))
     encoders = [Encoder(data.rig(scheme), node) for node in nodes] if model else []
     for encoder, part in zip(encoders, model.nodes if model else (), strict=True):
         encoder.load_model(1, part.data)
         encoder.activate(1)
     sizes, leaned, joules, held_before, blocks = [], [], np.zeros(len(nodes)), 0, len(counts[0]) // ROWS
+    # Every scheme meets the same losses: of each poll, of its reply at the sink, and of the reply at each listener.
+    losses = np.random.default_rng(1).random((blocks, len(nodes), 1 + energy.RETRIES, 2 + len(nodes))) < loss
     for block in range(blocks):
         polls, held = [], 0
         for node in model.order if model else nodes:
-            for _ in range(1 + energy.RETRIES):
-                if chance.random() < loss:
+            for poll_lost, reply_lost, *unheard in losses[block, node]:
+                if poll_lost:
                     polls.append(energy.Poll(node, None, received=False))
                     continue
                 samples = counts[node][block * ROWS : (block + 1) * ROWS]
                 if model:
                     payload = encoders[node].encode(block, samples, held, bool(held_before >> node & 1))
                     leaned.append(bool(payloads.leans_on(payload, model.nodes[node].overhears)))
-                    for listener in encoders:
-                        if chance.random() >= loss:
+                    for listener, lost in zip(encoders, unheard, strict=True):
+                        if not lost:
                             listener.overhear(node, block, payload)
                 # Table 2.1 has 2 bytes of header for raw samples, and 9 with the first sample for coded ones.
                 sizes.append(len(payload) + 1 if model else 2 + 2 * samples.size)
-                polls.append(energy.Poll(node, sizes[-1], received=chance.random() >= loss))
+                polls.append(energy.Poll(node, sizes[-1], received=not reply_lost))
                 if polls[-1].received:
                     held |= 1 << node
                     break

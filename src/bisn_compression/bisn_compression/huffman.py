@@ -56,8 +56,10 @@ class Code:
     @classmethod
     def trained(cls, residuals: Ints) -> "Code":
         symbols, shift = binned(residuals)
-        weights = np.bincount(symbols, minlength=ESCAPE + 1).tolist()
-        return cls(word_lengths([*weights[:ESCAPE], weights[ESCAPE] + 1]), shift)
+        weights = 2 * np.bincount(symbols, minlength=ESCAPE + 1)
+        weights[: symbols.max(initial=0)] += 1  # a short window misses values that are as likely as their neighbours
+        weights[ESCAPE] += 1
+        return cls(word_lengths(weights.tolist()), shift)
 
     def adapted(self, residuals: Sequence[int]) -> "Code":
         """The code after these residuals have been sent."""

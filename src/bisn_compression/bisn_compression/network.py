@@ -36,7 +36,6 @@ class IdealNetwork:
         """Code the next block, from each node's (rows, channels) counts."""
         if self._retrainer and self._retrainer.is_due:
             outcome = train(self._retrainer.job(self.model))
-            self._retrainer.finished(outcome)
             self._next = outcome.model if outcome.worthwhile else None
         new_model, self._next = self._next, None
         if new_model:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bisn_compression.training import MIN_ROWS, Job, Outcome
+from bisn_compression.training import MIN_ROWS, Job
 from bisn_core import payloads
 from bisn_core.arrays import Floats, Ints
 from bisn_core.rig import Rig
@@ -78,11 +78,6 @@ class Retrainer:
         window = self._ring[np.arange(self._blocks - self._held, self._blocks) % len(self._ring)]
         counts = np.split(window.reshape(-1, window.shape[2]), np.cumsum(self._channels[:-1], dtype=int), 1)
         return Job(counts, self._rows, rig.compression, current, lifetime, rig.radio.payload_bytes, self._shares())
-
-    def finished(self, outcome: Outcome) -> None:
-        """While new models pay, the next is sought within a window's time."""
-        if outcome.worthwhile:
-            self._wait_s = min(self._wait_s, max(_FIRST_WAIT_S, round(self._rig.compression.window_s)))
 
     def _shares(self) -> Floats:
         """A link that is not in use is taken for an average one, and old evidence fades, so that it is tried again."""

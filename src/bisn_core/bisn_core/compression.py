@@ -18,7 +18,7 @@ class Compression(Section):
     huffman: Literal["static", "adaptive"] = "static"  # the published scheme's code
     max_error: int = Field(0, ge=0, le=1000)  # in counts; above 0 the stream is lossy
     listening_cost: float = Field(0.005, ge=0, le=10)  # of hearing a byte, where sending one costs 1
-    window_s: float = Field(20, ge=1, le=120)  # how much of the past a model is trained on
+    window_s: float = Field(30, ge=1, le=120)  # how much of the past a model is trained on
 
     @model_validator(mode="after")
     def _fits_the_scheme(self) -> Self:

@@ -78,7 +78,6 @@ class DecoderNode(RigNode):
 
     def _on_trained(self, outcome: Outcome) -> None:
         self._training = None
-        self._retrainer.finished(outcome)
         if sends := outcome.worthwhile or self._forced:
             self._publish(outcome.model)
         values = {"saving_bytes": outcome.saving_bytes, "cost_bytes": outcome.cost_bytes}
