@@ -65,7 +65,7 @@ def _numbers(column: TimeColumn, cells: Cells, place: str) -> Floats:
         numbers = np.array([parse_number(cell) if is_number(cell) else math.nan for cell in cells.stamps])
     if len(faulty := np.flatnonzero(~(np.abs(numbers) < _LATEST_NS))):
         raise _refusal(column, cells, faulty[0], place, "a count" if column.is_counter else "a time")
-    for row in np.flatnonzero((numbers[:-1] >= 500) & (numbers[:-1] < 1000) & (numbers[1:] < 2)) + 1:
+    for row in map(int, np.flatnonzero((numbers[:-1] >= 500) & (numbers[:-1] < 1000) & (numbers[1:] < 2)) + 1):
         if cells.stamps[row - 1].isdecimal() and may_be_grouped(cells.stamps[row]):
             problem = f"{column.name} goes from {cells.stamps[row - 1]} to '{cells.stamps[row]}'"
             raise BisnError(f"{place}, line {cells.lines[row]}: {problem}; {NO_THOUSANDS}")
