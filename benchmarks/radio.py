@@ -1,6 +1,6 @@
 """The sink against the simulated radio, in virtual time: the figures do not depend on the machine.
 
-radio.py [capacity] [power] [loss] [clocks] [faults]     all of them take about four minutes
+radio.py [capacity] [power] [loss] [clocks] [faults]     all of them take about three minutes
 """
 
 import sys
@@ -32,7 +32,8 @@ def full_body() -> tuple[Rig, Ints]:
 
 
 def generated_walk(rig: Rig, seconds: float) -> Ints:
-    return open_source(rig, recording=None, motion="walking", seconds=seconds).rows(0, round(seconds * rig.rate_hz))
+    source = open_source(rig, recording=None, motion="walking", seconds=seconds)
+    return np.concatenate([source.rows(start, start + 100) for start in range(0, round(seconds * rig.rate_hz), 100)])
 
 
 def delays_ms(trial: Trial) -> list[float]:
@@ -71,7 +72,7 @@ def capacity() -> None:
         "Slots": {},
         "Slots, 115,200 baud": {"baud": 115_200},
         "Polling": {"access": "polling"},
-        "Slots, `turnaround_ms: 12`": {"turnaround_ms": 12},
+        "Slots, `turnaround_ms: 7`": {"turnaround_ms": 7},
     }
     rows = ([name, most_nodes(False, **radio), most_nodes(True, **radio)] for name, radio in cases.items())
     print_table("Six-axis nodes at 100 Hz on one channel, a real walk", ["Access", "Uncompressed", "Compressed"], rows)
@@ -116,6 +117,7 @@ def clocks() -> None:
     for _ in range(600):
         now_s, start_s = trial.run(1).bench.now_s, trial.rounds[0].time_ns / 1e9
         errors_ms.append(1000 * np.array(trial.network.air.sampling_errors_s(now_s, start_s)))
+    assert trial.bench.now_s > 600
     spread, offset = np.ptp(errors_ms, axis=1), np.abs(errors_ms).max(1)
     rates = [station.rate for station in trial.network.air.stations]
     rows = [

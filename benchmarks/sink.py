@@ -18,7 +18,7 @@ from bisn_sim.network import Network
 from bisn_sim.source import open_source
 from common import print_table
 
-UNPLUG = Fault("unplug", at_s=17, lasts_s=1.1, every_s=3)
+UNPLUG = Fault("unplug", at_s=24, lasts_s=1.1, every_s=3)
 
 
 class TimedNetwork(Network):
@@ -36,7 +36,7 @@ class TimedNetwork(Network):
 
 def play_radio(port: Path) -> tuple[list[float], list[float]]:
     rig = load_rig("full_body")
-    network = TimedNetwork(rig, open_source(rig, recording=None, motion="walking", seconds=31), faults=[UNPLUG])
+    network = TimedNetwork(rig, open_source(rig, recording=None, motion="walking", seconds=38), faults=[UNPLUG])
     network.written_s, network.plugged_s = [], []
     play(network, port)
     return network.written_s, network.plugged_s
@@ -57,8 +57,13 @@ def main(port: Path, pool: ProcessPoolExecutor) -> None:
         first, before_mb = len(heard_s), sink.memory_info().rss / 2**20
         [busy] = cpu_percent(live, [sink], 14)
         steady_s = np.array(heard_s[first:])
-        live.until(playing.done)
         after_mb = sink.memory_info().rss / 2**20
+        sink.kill()
+        wait(live, 0.2)
+        started_s = time.monotonic()
+        live.start("bisn_driver", "sink", "subject", rig="full_body", port=port)
+        restart_s = live.until(lambda: heard_s[-1] > started_s and heard_s[-1]) - started_s
+        live.until(playing.done)
     written_s, plugged_s = map(np.array, playing.result())
     delays_ms = 1000 * (steady_s - written_s[np.searchsorted(written_s, steady_s) - 1])
     back_s = [min(at for at in heard_s if at > plugged) - plugged for plugged in plugged_s[:5]]
@@ -68,7 +73,8 @@ def main(port: Path, pool: ProcessPoolExecutor) -> None:
         ("Last serial byte to a subscriber's `packets`, median in ms", float(np.median(delays_ms))),
         ("The same, 99th percentile", float(np.percentile(delays_ms, 99))),
         ("Port's return to the next `packets`, longest of five in s", max(back_s)),
-        ("Resident MB at the start and at the end", f"{before_mb:.1f}, {after_mb:.1f}"),
+        ("A new process to its first `packets`, in s", restart_s),
+        ("Resident MB before and after 14 s", f"{before_mb:.1f}, {after_mb:.1f}"),
     ]
     print_table("The sink node", ["Figure", "Value"], rows)
 

@@ -1,5 +1,7 @@
 /* A node made of a microcontroller, a six-axis IMU and an XBee. Build it with -DSENSOR=n for the rig's sensor n.
- * The XBee has AP=2 and MY=n+1. The rig needs `turnaround_ms` of at least LEAD_US plus a beacon's time on the UART. */
+ * The XBee has AP=2 and MY=n+1. The rig needs `turnaround_ms: 7`: LEAD_US, and a full call's time on the UART. */
+#include <string.h>
+
 #include "bisn_xbee.h"
 #include "board.h"
 
@@ -7,11 +9,17 @@
 #define SENSOR 0
 #endif
 
-enum { SINK_ADDRESS = 0, BAUD = 230400, XBEE_WRAPPING_BYTES = 9 };
-enum { LEAD_US = 9000 }; /* 4.7 ms for a full frame on the UART, and the rest to code it: measure yours */
+enum { SINK_ADDRESS = 0, XBEE_WRAPPING_BYTES = 9 };
+enum { BAUD = 921600 };  /* faster than the air: a call that waits behind another frame would set the slots late */
+enum { LEAD_US = 5500 }; /* 1.2 ms for a full frame on the UART, and the rest to code it: measure yours */
 
 static bisn_node node;
 static bisn_xbee_parser parser;
+static struct {
+    uint32_t write_us;
+    size_t size;
+    uint8_t frame[BISN_MAX_FRAME_BYTES];
+} held; /* coded and waiting for its time, while sampling goes on */
 
 static uint32_t uart_us(size_t payload_bytes) { return (uint32_t)(payload_bytes + XBEE_WRAPPING_BYTES) * 10000000 / BAUD; }
 
@@ -20,13 +28,21 @@ static uint16_t read_sensor(void *context, int16_t *counts) {
     return board_read_imu(counts) ? 0 : BISN_NO_SAMPLE;
 }
 
+/* Write the held frame if its time has come. Returns the microseconds until then. */
+static uint32_t release(void) {
+    int32_t until_us = (int32_t)(held.write_us - board_micros());
+    if (held.size && until_us > 0) return (uint32_t)until_us;
+    if (held.size && until_us > -200) bisn_xbee_broadcast(board_uart_write, held.frame, held.size);
+    held.size = 0; /* one that is later could collide, and the sink will ask again */
+    return UINT32_MAX;
+}
+
 /* The XBee sends when it has the whole frame, so writing starts that much before the slot. */
 static void transmit(void *context, const uint8_t *frame, size_t size, uint32_t at_us) {
-    uint32_t write_us = at_us - uart_us(size);
     (void)context;
-    if ((int32_t)(board_micros() - write_us) > 200) return; /* too late: the sink will ask again */
-    while ((int32_t)(write_us - board_micros()) > 0) continue;
-    bisn_xbee_broadcast(board_uart_write, frame, size);
+    while (held.size) release();
+    held.write_us = at_us - uart_us(size);
+    memcpy(held.frame, frame, held.size = size);
 }
 
 static void set_power(void *context, uint8_t level) {
@@ -70,7 +86,10 @@ int main(void) {
     board_init();
     bisn_node_init(&node, &config);
     for (;;) {
+        uint32_t node_us, frame_us;
         take_frames();
-        board_wait(bisn_node_poll(&node, board_micros()));
+        node_us = bisn_node_poll(&node, board_micros());
+        frame_us = release();
+        board_wait(node_us < frame_us ? node_us : frame_us);
     }
 }

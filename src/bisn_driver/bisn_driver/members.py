@@ -122,6 +122,8 @@ class Member:
                 self.level, self.status_due_s = level, now_s
 
     def health(self, now_s: float, backlog: int) -> Health:
+        if self.status is None and not (backlog or self.lost):
+            return Health(self.name, *self._verdict(now_s))
         values: dict[str, object] = {
             "rate_hz": self._rate_hz(now_s),
             "loss": self.loss,
