@@ -20,7 +20,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def _own_settings(tmp_path_factory):
-    """Keep the tests away from the calibrations that the user has saved."""
+    """Keep the tests away from the calibrations that the user has saved, and from the user's running nodes."""
+    os.environ["ROS_HOME"] = str(tmp_path_factory.mktemp("ros"))
     os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
 
 

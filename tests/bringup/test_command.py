@@ -50,6 +50,13 @@ def test_without_ros_the_offline_verbs_work_and_the_others_say_why_not(tmp_path)
     assert "needs ROS 2" in ran.stderr
 
 
+def test_a_reader_that_has_gone_causes_no_traceback():
+    command = [sys.executable, "-m", "bisn_bringup", "check", "--rig", "pendulum"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 0)
+
+
 def test_a_wrong_argument_gets_one_line():
     ran = bisn("demo", "--loss", "2")
     assert (ran.status, ran.err.count("\n")) == (2, 1)

@@ -57,6 +57,13 @@ def test_a_layout_follows_the_rigs_name():
     assert "/pendulum/skeleton" in Path(layout).read_text()
 
 
+def test_the_schedule_leaves_the_fall_alarms_sensors_awake():
+    plan = plan_of(ROOT / "launch/live.launch.py", actions="model.npz", schedule="true", posture="true")
+    assert [node.parameters["keep_awake"] for node in plan.nodes if node.executable == "actions"] == [
+        "trunk,thigh,shin"
+    ]
+
+
 def test_a_bad_argument_is_refused_before_anything_starts():
     live = partial(plan_of, ROOT / "launch/live.launch.py")
     with pytest.raises(BisnError, match="view:=maybe: expected true or false"):

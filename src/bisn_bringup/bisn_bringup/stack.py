@@ -39,11 +39,13 @@ class Stack:
         decodes = bool(self.port) or bool(played and radio_topics(played, load_rig(self.rig)))
         together = self.single_process and bool(self.port)
         tracking: dict[str, str | bool] = {"calibration": self.calibration, "ros4hri": self.ros4hri}
+        keep_awake = "trunk,thigh,shin" if self.posture else ""  # or the fall alarm would sleep with them
+        acting: dict[str, str | bool] = {"model": self.actions, "schedule": self.schedule, "keep_awake": keep_awake}
         wanted = [
             (self.record, self.node("bisn_bringup", "recorder", bag=self.record)),
             (self.view, self.node("bisn_bringup", "viewer")),
             (self.posture, self.node("bisn_activity", "posture")),
-            (self.actions, self.node("bisn_activity", "actions", model=self.actions, schedule=self.schedule)),
+            (self.actions, self.node("bisn_activity", "actions", **acting)),
             (self.locator, self.node("bisn_activity", "locator")),
             (not together, self.node("bisn_tracking", "tracker", **tracking)),
             (decodes and not together, self.node("bisn_compression", "decoder")),
@@ -54,8 +56,6 @@ class Stack:
         return [node for needed, node in wanted if needed]
 
     def node(self, package: str, executable: str, **parameters: str | float | bool) -> NodeSpec:
-        common = {
-            "rig": str(rig_path(self.rig).resolve()),
-            "use_sim_time": self.use_sim_time and executable != "player",
-        }
-        return NodeSpec(package, executable, {**common, **parameters}, ends_the_run=executable == "player")  # type: ignore[dict-item]
+        plays = executable == "player"
+        parameters |= {"rig": str(rig_path(self.rig).resolve()), "use_sim_time": self.use_sim_time and not plays}
+        return NodeSpec(package, executable, parameters, ends_the_run=plays)

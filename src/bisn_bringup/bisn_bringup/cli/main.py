@@ -70,7 +70,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, interrupted)
     if text := json.dumps(_plain(result.data), indent=2) if "json" in arguments else result.text:
-        print(text)
+        try:
+            print(text, flush=True)
+        except BrokenPipeError:  # as with `| head`; Python would flush again at its exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return result.status
 
 
