@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from bisn_activity import load_location_model, locate
 from bisn_activity.location.model import sensor_features, train_on_rig
-from bisn_activity.signals import moving_average
+from bisn_activity.signals import length, unit
 from bisn_core import Recording, load_rig, read_recording
 from bisn_core.quaternions import angle_between
 from bisn_core.regions import region_of
@@ -59,9 +59,11 @@ def trained(name, rig, trials):
         subjects = {t.subject for t in trials}
         models = {s: train_on_rig([f for who, f in features if who != s], regions, method) for s in subjects}
         together, alone = zip(*(located(trial, models[trial.subject]) for trial in trials), strict=True)
-        warned = warnings(together, rig) if method == "default" else ("", "")
-        brief = right([locate([briefest(t)], models[t.subject]).values() for t in trials], regions)
-        rows.append((name, method, right(together, regions), right(alone, regions), brief, *warned))
+        more = ("", "", "")
+        if method == "default":
+            brief = [locate([briefest(trial)], models[trial.subject]).values() for trial in trials]
+            more = right(brief, regions), *warnings(together, rig)
+        rows.append((name, method, right(together, regions), right(alone, regions), *more))
     return rows
 
 
@@ -74,18 +76,16 @@ def shipped(name, rig, trials):
     return name, right(found, regions), halves, *warnings(found, rig), speed
 
 
-def sfu_tilts(rig, trials):
-    """The sensor called `head` moves as a pelvis does, and the one called `pelvis` as a head does."""
+def upper_sensors(rig, trials):
+    """In sfu, the sensor called `head` moves as a pelvis does, and the one called `pelvis` as a head does."""
     rows = []
     for i in map(rig.sensor_names.index, ("head", "chest", "pelvis")):
-        bowed, seated = [], []
-        for trial in trials:
-            force = moving_average(trial.recording.values[:, i, :3], 64)
-            tilt_deg = np.degrees(angle_between(force, force[:128].mean(0)))
-            bowed += [tilt_deg.max()] * (trial.label == "pick_up")
-            seated += [tilt_deg[-128:].mean()] * (trial.label == "sit_down")
-        rows.append((rig.sensor_names[i], float(np.median(bowed)), float(np.median(seated))))
-    print_table("Median tilt of sfu's upper sensors", ["Sensor", "Picking up (°)", "Seated (°)"], rows)
+        walks = [briefest(trial).values[:, i, :3] for trial in trials if trial.label == "walk"]
+        shaken = [length(np.cross(force, unit(force.mean(0))).std(0)) for force in walks]
+        sittings = [trial.recording.values[:, i, :3] for trial in trials if trial.label == "sit_down"]
+        tilted = [np.degrees(angle_between(force[:128].mean(0), force[-128:].mean(0))) for force in sittings]
+        rows.append((rig.sensor_names[i], float(np.median(shaken)), float(np.median(tilted))))
+    print_table("sfu's upper sensors (medians)", ["Sensor", "Level shaking in a walk (m/s²)", "Seated tilt (°)"], rows)
 
 
 def walking_found(name, trials):
@@ -123,7 +123,7 @@ def main() -> None:
     sets["hugadb"] = rig, [turned(Trial("walk", path.stem, read_recording(path, rig))) for path in paths]
     header = ["Set", "Right region", "Leg or not", *warned, "Times real time"]
     print_table("The model that comes with BISN", header, [shipped(name, *sets[name]) for name in sets])
-    sfu_tilts(*everything["sfu"])
+    upper_sensors(*everything["sfu"])
     rows = [row for name, (_, trials) in everything.items() for row in walking_found(name, trials)]
     print_table("Finding walking", ["Set", "Method", "In walks", "In other trials"], rows)
 

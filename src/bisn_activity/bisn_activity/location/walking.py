@@ -18,9 +18,9 @@ _SETTLED, _LONG_HOPS = 12, 4  # after so many windows of walking in a row, the w
 SHORTEST = 5 * TICK_HZ // 2
 STRIDE_S = (0.75, 1.8)  # two steps
 _LAGS = np.arange(round(STRIDE_S[0] * TICK_HZ) - 1, round(STRIDE_S[1] * TICK_HZ) + 2)
-_MIN_REPETITION = 0.4  # correlation of one stride with the next
+_MIN_REPETITION = 0.36  # correlation of one stride with the next
 _MIN_MOTION_M_S2 = 0.3
-_MIN_STEP_SHARE = 0.2  # of the power in the force's length
+_MIN_STEP_SHARE = 0.15  # of the power in the force's length
 _MAX_LEAN_RAD = np.radians(20)  # between the two halves of a window
 
 
