@@ -145,7 +145,8 @@ def test_the_box_opens_on_a_good_repetition():
         coach, _ = judged(rig, readings[: seconds * 20])
         return max(s.position_m[2] for s in coach_shapes(coach, coach.progress, np.zeros(3)) if s.kind.name == "CUBE")
 
-    assert lid_height_m(8) > lid_height_m(2) + 0.1
+    assert min(lid_height_m(8), lid_height_m(50)) > lid_height_m(2) + 0.1  # the first treasure, and the level's last
+    assert lid_height_m(11) == lid_height_m(2)
 
 
 @pytest.mark.parametrize(

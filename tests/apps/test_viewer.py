@@ -90,7 +90,9 @@ def test_four_windows_make_a_panorama_round_the_eye():
         shapes.append(Shape("ball", i, Kind.SPHERE, eye + 10 * np.array([*corner, 0]), (2, 2, 2), color))
     colors, scene = [*corners.values(), RED], Scene(18090, "around")
     try:
-        scene.show("/game/scene", shapes)
+        scene.show("/game/scene", [replace(shapes[0], position_m=eye - 50)])
+        scene.show("/game/field", shapes[3:])  # these two must slide when the eye moves
+        scene.show("/game/scene", shapes[:3])
         with browser() as chromium:
             for i, width in enumerate((320, 240, 320, 400)):
                 page = chromium.open(scene.address, width=width, height=240)

@@ -1,7 +1,6 @@
 """Where each browser window looks.
 
-To follow somebody, the scene slides under cameras that stand still. The slide reaches the browser together with
-the shapes, so nothing judders, and the user's own orbit and zoom are left alone.
+To follow somebody, the scene slides under cameras that stand still. That leaves the user's own orbit and zoom alone.
 """
 
 import math
@@ -26,6 +25,8 @@ _LEASH_M = 0.3  # how far a body sways before the view goes with it
 class Orbit:
     """Cameras that start with everything in view, and go with a body that walks away."""
 
+    followed = "body"  # the group of shapes
+
     def __init__(self, server: Any) -> None:
         self._server = server
         self.centre_m: Floats = np.zeros(3)
@@ -37,7 +38,7 @@ class Orbit:
         is_new = bool(shapes) and not self._shapes.get(topic)
         self._shapes[topic] = shapes
         everything = [shape for shown in self._shapes.values() for shape in shown]
-        if body := [shape.position_m for shape in everything if shape.group == "body"]:
+        if body := [shape.position_m for shape in everything if shape.group == self.followed]:
             away = (np.mean(body, 0) - self.centre_m) * (1, 1, 0)
             self.centre_m = self.centre_m + away * (1 if is_new else 1 - _LEASH_M / max(math.hypot(*away), _LEASH_M))
         if is_new and (visible := [shape for shape in everything if shape.color[3] > 0]):
@@ -58,6 +59,8 @@ class Orbit:
 class Panorama:
     """Level cameras at the marker named `eye`, each exactly 90° wide whatever its window's shape."""
 
+    followed = "eye"
+
     def __init__(self, server: Any, facing: str) -> None:
         self._choices = list(COMPASS) if facing == AROUND else [facing]
         self._facing: dict[int, str] = {}  # of each window
@@ -66,7 +69,8 @@ class Panorama:
         server.on_client_disconnect(self._close)
 
     def notice(self, topic: str, shapes: Sequence[Shape]) -> None:
-        self.centre_m = np.asarray(next((s.position_m for s in shapes if s.group == "eye"), self.centre_m), float)
+        eyes = (shape.position_m for shape in shapes if shape.group == self.followed)
+        self.centre_m = np.asarray(next(eyes, self.centre_m), float)
 
     async def _open(self, client: Any) -> None:
         windows = Counter(self._facing.values())

@@ -15,6 +15,7 @@ import viser
 
 from bisn_bringup.cameras import Orbit, Panorama
 from bisn_core import quaternions
+from bisn_core.arrays import Floats
 from bisn_core.shapes import Kind, Shape
 
 MAX_EXTENT_M = 1e6
@@ -95,7 +96,9 @@ class Scene:
         scene.configure_default_lights(False)
         scene.add_light_ambient("/daylight", intensity=1.5)
         scene.add_light_directional("/sun", intensity=2.2, position=(2, -1, 4))
-        self._world = scene.add_frame("/world", show_axes=False)
+        self._frames: dict[str, tuple[Any, Floats]] = {}  # each with the place in the world that is its origin
+        self._frames["/world"] = scene.add_frame("/world", show_axes=False), np.zeros(3)
+        scene.add_frame("/topics", show_axes=False)
         if facing:
             scene.set_background_image(np.full((2, 2, 3), _SKY, np.uint8), "png")
         else:
@@ -110,14 +113,13 @@ class Scene:
 
     def show(self, topic: str, shapes: Sequence[Shape]) -> int:
         """Make what is drawn for `topic` equal to `shapes`. Gives the number that could not be drawn."""
-        topic = f"/world/{topic.replace('/', ' ')}"  # viser would take one topic for a part of another
+        topic = f"/topics/{topic.replace('/', ' ')}"  # viser would take one topic for a part of another
         sound = [shape for shape in map(_drawable, shapes) if shape]
         solids: dict[Kind, list[Shape]] = defaultdict(list)
         unused = set(self._drawn[topic])
         self._cameras.notice(topic, sound)
         with self.server.atomic():
-            self._world.position = -self._cameras.centre_m
-            for shape in sound:
+            for shape in self._slid(topic, sound):
                 if shape.color[3] > 0 and shape.kind in _solids():
                     solids[shape.kind].append(shape)
                 elif shape.color[3] > 0 and _has_content(shape):
@@ -131,6 +133,23 @@ class Scene:
     def close(self) -> None:
         with contextlib.redirect_stdout(io.StringIO()):
             self.server.stop()
+
+    def _slid(self, topic: str, shapes: list[Shape]) -> list[Shape]:
+        """Slide the scene under the cameras, and give the shapes in their topic's own frame.
+
+        A browser moves a frame a picture later than the shapes in it. So the frame of what the cameras follow stays
+        with the cameras, or the player would judder, and on a slow machine leave the view.
+        """
+        centre_m = self._cameras.centre_m
+        follows = any(shape.group == self._cameras.followed for shape in shapes)
+        frame = self._frames[topic][0] if topic in self._frames else self.server.scene.add_frame(topic, show_axes=False)
+        self._frames[topic] = frame, centre_m * follows
+        for frame, origin_m in self._frames.values():
+            frame.position = origin_m - centre_m
+        if not follows:
+            return shapes
+        places_m = (np.array([shape.position_m for shape in shapes]) - centre_m).tolist()
+        return [replace(shape, position_m=place_m) for shape, place_m in zip(shapes, places_m, strict=True)]
 
     def _handle(self, topic: str, name: str, looks: object, make: Callable[[], Any]) -> Any:
         """The object of this name, made anew if its looks have changed."""

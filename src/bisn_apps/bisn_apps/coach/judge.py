@@ -106,7 +106,7 @@ class Coach:
             if at_rest and (settled or phase != "ready"):
                 self._smoother.mark_rest()
             if phase != "ready" and self._rested_s >= _REST_S:
-                self._now = replace(self._now, phase="ready", hint=exercise.move)
+                self._now = replace(self._now, phase="ready", hint=exercise.move, held_s=0.0)
             return None
         if at_rest:
             self._attempt, self._now = None, replace(self._now, phase="ready", hint=exercise.move, held_s=0.0)

@@ -43,7 +43,8 @@ def coach_shapes(coach: Coach, progress: Progress, patient_m: Floats) -> list[Sh
 
     # The lid lifts a little as the hold goes on, and flies open at its end.
     held = min(progress.held_s / exercise.hold_s, 1)
-    opening = 1.9 if progress.phase in ("returning", "done") else 0.35 * held
+    just_passed = progress.phase == "prepare" and progress.last and not progress.attempts
+    opening = 1.9 if just_passed or progress.phase in ("returning", "done") else 0.35 * held
     put(Kind.CUBE, (1.25, 0, 0.15), (0.56, 0.36, 0.3), _WOOD)
     put(Kind.SPHERE, (1.25, 0, 0.29), (0.5, 0.3, 0.1 + 0.1 * (opening > 1)), _GOLD)
     lid = quaternions.rotate(quaternions.from_rotation_vector((-opening, 0, 0)), (0, -0.18, 0.04)) + np.array(
