@@ -105,6 +105,7 @@ def node(rig, counts, seconds=6):
         path = Path(folder, "rig.yaml")
         path.write_text(yaml.safe_dump(rig.model_dump(mode="json", exclude_unset=True)))
         models = live.collect(Model, f"/{rig.namespace}/model", LATCHED, raw=True)
+        retrain = live.node.create_client(Trigger, f"/{rig.namespace}/retrain")
         stream, start = Stream(live, rig, rounds_of(rig, counts)), time.monotonic()
         process = psutil.Process(live.start("bisn_compression", "decoder", rig=path, retrain=False).pid)
         live.until(lambda: stream.delays_ms)
@@ -115,7 +116,7 @@ def node(rig, counts, seconds=6):
         end = time.monotonic() + seconds
         while time.monotonic() < end:
             models.clear()
-            assert live.call(Trigger, f"/{rig.namespace}/retrain").success
+            retrain.call_async(Trigger.Request())
             live.until(lambda: models)
         figures["The same while training without a pause"] = stream.delays()
         stream.timer.cancel()
