@@ -1,5 +1,7 @@
 """Encoders and the decoder together."""
 
+import gc
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +14,7 @@ from bisn_compression.decoder import Decoder
 from bisn_compression.encoder import Encoder
 from bisn_compression.network import IdealNetwork
 from bisn_compression.reading import PayloadReader
+from bisn_compression.retraining import Retrainer
 from bisn_compression.schemes import load_coder
 from bisn_core import BisnError, payloads
 from bisn_core.health import Level
@@ -136,6 +139,20 @@ def test_a_bag_that_loops_decodes_again(stream):
     first, second = ([block for round_ in rounds for block in decoder.decode(round_)] for _ in range(2))
     assert len(first) == len(second) == 40
     np.testing.assert_array_equal(first[-1].samples.values, second[-1].samples.values)
+
+
+def test_the_decoders_memory_does_not_grow_with_rounds_losses_and_models():
+    rig = codec_rig((3, 3), 2)
+    counts, decoder, retrainer, blocks = related_counts(rig, 40), Decoder(rig), Retrainer(rig), []
+    for seed in range(40):
+        decoder.expect(model := wild_model(rig, seed))
+        for round_ in lossy_rounds(rig, counts, [model], 0.2, seed):
+            decoder.decode(round_)
+            retrainer.observe(decoder.counts, decoder.payloads, decoder.model)
+        if seed in (9, 39):
+            gc.collect()
+            blocks.append(sys.getallocatedblocks())
+    assert blocks[1] - blocks[0] < 300  # of 600 rounds and 30 models
 
 
 def test_a_late_packet_gets_the_time_of_its_own_block():

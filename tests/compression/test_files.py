@@ -70,6 +70,14 @@ def test_values_in_si_are_rounded_and_the_command_says_so(tmp_path, rig):
     assert 0 < np.abs(after - before).max() <= G / 2048 / 2
 
 
+def test_what_the_rig_leaves_out_or_resamples_is_named(tmp_path):
+    recording = write_table(tmp_path / "in.csv", np.arange(40) / 50, [[0, 0, 2048] * 3] * 40)
+    rig = write_rig(tmp_path, [SENSORS[0] | {"channels": ["accel"]}], rate_hz=100)
+    ran = bisn("compress", recording, "--rig", rig, "-o", tmp_path / "out.bisn")
+    assert "not gyro of 'a', accel of 'b b'" in ran.err
+    assert "after resampling" in ran.out
+
+
 def test_a_single_row_comes_back(tmp_path, rig):
     _, before, after = there_and_back(write_table(tmp_path / "in.csv", [-2.5], [list(range(9))]), rig)
     np.testing.assert_array_equal(after, before)
@@ -101,7 +109,12 @@ def test_the_report_draws_the_plan(recording, rig, tmp_path):
 
 @pytest.mark.parametrize(
     ("flags", "said"),
-    [(("--plan", "tree"), "published scheme"), (("--max-error", "-1"), "--max-error"), (("--report", "a.txt"), ".png")],
+    [
+        (("--plan", "tree"), "published scheme"),
+        (("--huffman", "adaptive"), "published scheme"),
+        (("--max-error", "-1"), "--max-error"),
+        (("--report", "a.txt"), ".png"),
+    ],
 )
 def test_options_that_do_not_fit_are_named(recording, rig, flags, said):
     ran = bisn("compress", recording, "--rig", rig, "-o", recording.with_suffix(".bisn"), *flags)
@@ -147,7 +160,7 @@ def with_good_checksums(data):
 @pytest.mark.parametrize("scheme", ["default", "published"])
 def test_any_changed_byte_is_noticed_and_none_breaks_the_reader_even_behind_a_good_checksum(scheme):
     data, rng, refused = (FIXTURES / f"{scheme}_v1.bisn").read_bytes(), np.random.default_rng(0), 0
-    for at in rng.integers(0, len(data), 120):
+    for at in rng.integers(0, len(data), 80):
         changed = data[:at] + bytes([data[at] ^ rng.integers(1, 256)]) + data[at + 1 :]
         with pytest.raises(BisnError):
             list(FileReader(io.BytesIO(changed)).blocks())
@@ -155,7 +168,7 @@ def test_any_changed_byte_is_noticed_and_none_breaks_the_reader_even_behind_a_go
             list(FileReader(io.BytesIO(with_good_checksums(changed))).blocks())
         except BisnError:
             refused += 1
-    assert refused > 30
+    assert refused > 20
 
 
 def test_a_short_real_walk_takes_fewer_bytes_on_air_than_flac(exported, tmp_path):

@@ -87,6 +87,20 @@ def test_the_retrainer_measures_overhearing_and_waits_ever_longer(job):
     assert len(made.counts[0]) == rig.compression.window_s * rig.rate_hz
 
 
+def test_the_window_holds_the_latest_blocks_in_order_and_a_surge_starts_it_anew():
+    retrainer = Retrainer(codec_rig((3, 6), window_s=8))
+
+    def observe(blocks, size):
+        for block in blocks:
+            retrainer.observe(np.full((10, 9), block), {0: bytes(size)}, None)
+
+    observe(range(105), 40)
+    assert retrainer.job(None).counts[1][::10, 5].tolist() == list(range(65, 105))
+    observe(range(105, 120), 80)
+    assert retrainer.is_due
+    assert retrainer.job(None).counts[0][::10, 0].tolist() == list(range(105, 120))
+
+
 def test_the_published_regression_finds_a_linear_relation():
     source = np.random.default_rng(0).integers(-900, 900, (400, 3))
     own = np.stack([source[:, 2] * 2, source[:, 0] - source[:, 1], -source[:, 1]], 1)

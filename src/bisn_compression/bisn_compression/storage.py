@@ -16,12 +16,12 @@ from bisn_core.arrays import Flags, Floats, Ints
 from bisn_core.command import with_progress
 from bisn_core.errors import BisnError
 from bisn_core.files import StrPath, refuse_overwriting, written_whole
-from bisn_core.formats.reader import open_recording
+from bisn_core.formats.reader import OpenRecording, open_recording
 from bisn_core.formats.writing import recording_writer
 from bisn_core.recording import Recording
 from bisn_core.rig import Rig
 from bisn_core.sensor import Sensor
-from bisn_core.units import COLUMNS, COUNT_MAX, COUNT_MIN, MISSING_COUNT
+from bisn_core.units import CHANNELS, COLUMNS, COUNT_MAX, COUNT_MIN, MISSING_COUNT
 
 _log = logging.getLogger(__name__)
 _SCALE_KEYS = ("accel_counts_per_g", "gyro_counts_per_dps", "mag_counts_per_ut")
@@ -38,6 +38,7 @@ class Compressed:
     models: int
     overhears: list[tuple[int, ...]]  # in the last model
     rounded: bool  # the recording had values between counts
+    resampled: bool  # it was not on one clock at the rig's rate
 
 
 def compress(recording: StrPath, rig: Rig, output: StrPath, *, gamma: float = 0) -> Compressed:
@@ -46,6 +47,9 @@ def compress(recording: StrPath, rig: Rig, output: StrPath, *, gamma: float = 0)
     network, rows = IdealNetwork(rig), 0
     splits = np.cumsum([len(sensor.columns) for sensor in rig.sensors])[:-1]
     with open_recording(recording, rig, strict=False) as opened:
+        if left_out := _left_out(opened):
+            more = f" and {len(left_out) - 4} more" * (len(left_out) > 4)
+            _log.warning(f"{recording}: only the rig's channels are stored, and not {', '.join(left_out[:4])}{more}")
         counter = _Counter(str(recording), rig, opened.counts)
         stream: Iterator[tuple[Ints, Ints]] = map(counter.count, with_progress(opened.blocks(), "compressing"))
         if gamma:
@@ -66,7 +70,8 @@ def compress(recording: StrPath, rig: Rig, output: StrPath, *, gamma: float = 0)
     plan: list[tuple[int, ...]] = (
         [node.overhears for node in network.model.nodes] if network.model else [()] * len(rig.sensors)
     )
-    return Compressed(rows, writer.size, network.node_bytes, network.model_bytes, network.models, plan, counter.rounded)
+    on_air = network.node_bytes, network.model_bytes, network.models
+    return Compressed(rows, writer.size, *on_air, plan, counter.rounded, opened.resampled)
 
 
 def decompress(path: StrPath, output: StrPath) -> int:
@@ -91,6 +96,12 @@ def lossy_label(max_error: int, gamma: float) -> str:
     labels = [f"low-pass filtered with γ = {gamma:g}%"] * bool(gamma)
     labels += [f"each value is within {max_error} counts of {'that' if gamma else 'the original'}"] * bool(max_error)
     return "LOSSY: " + "; ".join(labels) if labels else ""
+
+
+def _left_out(opened: OpenRecording) -> list[str]:
+    stored = {pick.series for pick in opened.picks if pick.series.kind in CHANNELS}
+    found = (series for feed in opened.feeds for series in feed.stream.series if series not in stored)
+    return list(dict.fromkeys(f"{series.kind} of '{series.sensor}'" for series in found))
 
 
 class _Counter:

@@ -55,6 +55,8 @@ def run(arguments: argparse.Namespace) -> Result:
         problem = error.errors()[0]
         flag = "".join(f"--{str(key).replace('_', '-')}: " for key in problem["loc"])
         raise BisnError(flag + problem["msg"].removeprefix("Value error, ")) from None
+    if settings.scheme == "default" and (idle := [key for key in ("depth", "huffman") if key in flags]):
+        raise BisnError(f"--{idle[0]} belongs to the published scheme; add --scheme published")
     rig = rig.changed(compression=settings)
 
     done = compress(arguments.recording, rig, arguments.output or os.devnull, gamma=arguments.gamma)
@@ -63,9 +65,10 @@ def run(arguments: argparse.Namespace) -> Result:
     values, on_air = done.rows * sum(widths), sum(done.node_bytes) + done.model_bytes
     bits = [8 * size / (done.rows * width) for size, width in zip(done.node_bytes, widths, strict=True)]
     label, names = lossy_label(settings.max_error, arguments.gamma), rig.sensor_names
+    after = ", after resampling" * done.resampled
     lines = [
         f"{arguments.output or arguments.recording}: {done.rows:,} rows in {done.file_bytes:,} bytes, "
-        f"{8 * done.file_bytes / values:.2f} bits a value ({label or 'lossless in counts'}).",
+        f"{8 * done.file_bytes / values:.2f} bits a value ({label or 'lossless in counts'}{after}).",
         f"On air: {on_air:,} bytes, {8 * on_air / values:.2f} bits a value, with {done.model_bytes:,} bytes of models.",
     ]
     if done.rounded:
@@ -88,6 +91,7 @@ def run(arguments: argparse.Namespace) -> Result:
         "max_error": settings.max_error,
         "gamma": arguments.gamma,
         "rounded_to_counts": done.rounded,
+        "resampled": done.resampled,
         "nodes": {
             name: {"bits_per_value": own, "overhears": [names[source] for source in sources]}
             for name, own, sources in zip(names, bits, done.overhears, strict=True)
