@@ -1,8 +1,12 @@
 """Falls and postures, beside the published look-up of tilt codes."""
 
 import time
+from unittest.mock import patch
+
+import numpy as np
 
 from bisn_activity import Fall, Posture, PostureMonitor
+from bisn_activity.postures import falls as detector
 from common import print_table
 from labelled import labelled, seconds, share
 
@@ -11,17 +15,40 @@ LYING = ("prone", "supine", "lying_right", "lying_left")
 ENDS = {"sit_down": ("sitting",), "lie_down": LYING}
 
 
+def watched(rig, trial, method="default"):
+    monitor = PostureMonitor(rig, method=method)
+    return monitor.update(trial.recording) + monitor.finish()
+
+
+def thresholds_left_out(rig, trials):
+    """The impact thresholds are chosen anew without each subject: the middle of those that err least on the others."""
+    factors, alarms = np.linspace(0.7, 1.3, 7), []
+    usual = {name: getattr(detector, name) for name in ("IMPACT_M_S2", "IMPACT_AFTER_DROP_M_S2")}
+    for factor in factors:
+        with patch.multiple(detector, **{name: factor * value for name, value in usual.items()}):
+            alarms.append([any(isinstance(event, Fall) for event in watched(rig, trial)) for trial in trials])
+    fell, subjects = np.array([t.label == "fall" for t in trials]), np.array([t.subject for t in trials])
+    alarms, judged = np.array(alarms), np.zeros_like(fell)
+    for subject in set(subjects):
+        errors = (alarms != fell)[:, subjects != subject].sum(1)
+        best = np.flatnonzero(errors == errors.min())
+        judged[subjects == subject] = alarms[best[len(best) // 2], subjects == subject]
+    rows = [(f"{f:.1f}", share(row[fell]), share(row[~fell])) for f, row in zip(factors, alarms, strict=True)]
+    rows.append(("chosen without the subject", share(judged[fell]), share(judged[~fell])))
+    print_table("Impact thresholds on sfu", ["Times the default", "Falls found", "False alarms"], rows)
+
+
 def main() -> None:
     falls, postures = [], []
     for name in ("sfu", "umafall"):
         rig, trials = labelled(name)
+        if name == "sfu":
+            thresholds_left_out(rig, trials)
         fell = [trial.label.lower().endswith("fall") for trial in trials]
         # umafall states no mounts, which the published method cannot do without.
         for method in ("default", "paper") if name == "sfu" else ("default",):
-            start, events = time.process_time(), []
-            for trial in trials:
-                monitor = PostureMonitor(rig, method=method)
-                events.append(monitor.update(trial.recording) + monitor.finish())
+            start = time.process_time()
+            events = [watched(rig, trial, method) for trial in trials]
             speed = seconds(trials) / (time.process_time() - start)
             alarms = [any(isinstance(event, Fall) for event in found) for found in events]
             found, false = ([a for a, f in zip(alarms, fell, strict=True) if f == kind] for kind in (True, False))
