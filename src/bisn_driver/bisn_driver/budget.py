@@ -12,6 +12,7 @@ from bisn_driver.exchange import transit_s
 from bisn_driver.timetable import slot_lengths
 
 _FULL = 0.95  # the rest is for the nodes' status and the table
+_TIGHT = 0.8
 _HOST_S = 0.0005  # to answer, on a port that does not buffer
 _TEXT_VALUE_BYTES, _TEXT_TIME_BYTES = 8, 9
 _BAUDS = (57_600, 115_200, 230_400, 460_800, 921_600)
@@ -70,7 +71,7 @@ def check_rig(rig: Rig) -> list[Health]:
     air, serial, load = (time_s / plan.block_s for time_s in (plan.air_s, plan.serial_s, plan.busy_s))
     oldest_ms, newest_ms = 1000 * (plan.busy_s + (rows - 1) / rig.rate_hz), 1000 * plan.busy_s
     latency = f"{newest_ms:.0f} ms" if rows == 1 else f"{newest_ms:.0f} to {oldest_ms:.0f} ms"
-    verdict = Level.OK, f"fits: {load:.0%} of each round is busy"
+    verdict = Level.OK, f"fits: {load:.0%} of each round is busy" + ", with little room for retries" * (load > _TIGHT)
     if not plan.fits:
         verdict = Level.ERROR, f"does not fit: {misfit(rig)}"
     on_the_wire = [
