@@ -43,9 +43,9 @@ NOISE_G = 0.05
 def mean_angle_deg(positions: np.ndarray) -> float:
     """The paper's α: between gravity and the first column of AP⁺, over simulated readings."""
     layout = np.column_stack([np.ones(len(positions)), positions])
-    turning = positions / np.abs(positions).max()  # readings that grow with the position, which the fit must remove
     gravity = np.array([0, 0, 1.0])
-    readings = gravity + turning + np.random.default_rng(0).normal(0, NOISE_G, (5000, *positions.shape))
+    # As in the paper, the link's turning adds each sensor's position to its reading.
+    readings = gravity + positions + np.random.default_rng(0).normal(0, NOISE_G, (5000, *positions.shape))
     return np.degrees(quaternions.angle_between(np.linalg.pinv(layout)[0] @ readings, gravity)).mean()
 
 

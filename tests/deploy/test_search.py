@@ -111,6 +111,7 @@ def test_the_error_carried_to_a_child_counts():
     own, carried = variance_at(parent.positions_m), variance_at(parent.positions_m, (15, 0, 0))
     assert (alone.cost, parent.cost, own, carried) == pytest.approx((1 / 6, 2 / 3, 1 / 3, 1 / 3), rel=1e-5)
     assert parent.carried_error_deg == pytest.approx([alone.error_deg * 2**0.5], rel=1e-4)
+    assert parent.summary.endswith("carried to the next joints 0.239°")
 
 
 @pytest.mark.parametrize("objective", ["total", "gravity"])

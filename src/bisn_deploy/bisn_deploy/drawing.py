@@ -1,5 +1,6 @@
 """A plan as markers and as a picture, with the joint at the origin."""
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -52,13 +53,14 @@ def save_picture(plan: Plan, path: StrPath) -> None:
 
     triangles = _coarse(plan.part.surface.triangles, plan.part.surface.size) - plan.joint_m
     figure = Figure(figsize=(9, 7), dpi=100, layout="constrained")
-    figure.suptitle(plan.summary, fontsize=10)
+    figure.suptitle(textwrap.fill(plan.summary, 115, max_lines=3), fontsize=10)
     halo = [withStroke(linewidth=2.5, foreground="w")]
     x, y, z = np.eye(3)
     views = [(x, y, "xy"), (unit(x + 1.5 * y), unit(np.array([-0.42, 0.28, 1])), ""), (x, z, "xz"), (y, z, "yz")]
     for axes, (right, up, names) in zip(figure.subplots(2, 2).flat, views, strict=True):
         screen, towards = np.array([right, up]).T, np.cross(right, up)
-        ordered = triangles[np.argsort(triangles.mean(1) @ towards)]
+        # From the back to the front. Depth alone would misorder a box's long triangles.
+        ordered = triangles[np.lexsort([triangles.mean(1) @ towards, area_vectors(triangles) @ towards > 0])]
         light = 0.75 + 0.35 * np.abs(unit(area_vectors(ordered)) @ unit(towards + 0.6 * up + 0.3 * right))
         colors = light[:, None] * _SURFACE[:3] * 1.1
         axes.add_collection(PolyCollection(list(ordered @ screen), color=colors, linewidth=0.4, rasterized=True))

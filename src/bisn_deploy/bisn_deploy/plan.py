@@ -37,9 +37,11 @@ class Plan:
         verdict = (
             "no placement is better" if slack < 1e-6 else f"none is more than {math.ceil(1e3 * slack) / 10}% better"
         )
+        carried = ", ".join(f"{error:.3g}°" for error in self.carried_error_deg)
         return (
             f"{len(self.positions_m)} sensors, {self.objective} cost {self.cost:.5g} "
             f"(lower bound {self.lower_bound:.5g}: {verdict}), expected error {self.error_deg:.3g}°"
+            + (f", carried to the next joints {carried}" if carried else "")
         )
 
     def sensors(self) -> list[dict[str, object]]:
