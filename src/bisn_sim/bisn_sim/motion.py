@@ -18,6 +18,7 @@ from bisn_core.rig import Rig
 Angles = Mapping[str, Sequence[ArrayLike]]
 
 _GRID_HZ = 50
+_EASING_S = (0.12, 0.12, 0.05)  # of the travel in x, y and z: a walking trunk then shakes as real ones do, by 2 m/s²
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def from_keyframes(tree: Tree, frames: Sequence[tuple[float, Angles]], *, repeat
 
 
 def on_the_floor(rig: Rig, motion: Motion, seconds: float) -> Motion:
-    """Move a person so that what is lowest touches the floor and does not slide."""
+    """Move a person so that what is lowest touches the floor and hardly slides."""
     tree, grid = rig.tree, np.arange(-1, seconds + 1, 1 / _GRID_HZ)
     contacts = [(f"{side}_foot", np.multiply(point, rig.body.height_m), 0.0) for side in "lr" for point in SOLE]
     contacts += [(name, np.zeros(3), 0.095 * rig.body.height_m) for name in ("pelvis", "chest")]
@@ -88,4 +89,5 @@ def on_the_floor(rig: Rig, motion: Motion, seconds: float) -> Motion:
     load /= load.sum(1, keepdims=True)
     travel = -np.cumsum((load[..., None] * np.gradient(points, axis=0)).sum(1), 0)
     travel[:, 2] = -(load * heights).sum(1)
-    return Motion(tree, motion.joints, CubicSpline(grid, gaussian_filter1d(travel, 0.05 * _GRID_HZ, 0, mode="nearest")))
+    eased = [gaussian_filter1d(travel[:, i], s * _GRID_HZ, mode="nearest") for i, s in enumerate(_EASING_S)]
+    return Motion(tree, motion.joints, CubicSpline(grid, np.transpose(eased)))
