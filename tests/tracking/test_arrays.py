@@ -75,6 +75,12 @@ def test_a_layout_that_gives_no_gravity_is_refused_with_the_reason(positions, re
     assert explain(chain_rig([BALL], positions, gyro=True))[0].level == Level.OK
 
 
+def test_a_board_on_the_side_of_a_hinged_link_gives_gravity():
+    rig = chain_rig([HINGE], [(x, 0.03, z) for x, _, z in IN_PLANE])
+    recording, truth = swung(rig, 3)
+    assert gravity_error_deg(tracked(rig, recording)[0], truth)[0] < limit_deg(IN_PLANE)
+
+
 @pytest.mark.parametrize("gyro", [False, True])
 def test_the_rest_go_on_when_sensors_drop_out_or_saturate(gyro):
     rig = chain_rig([BALL], EIGHT, gyro=gyro)
@@ -88,8 +94,9 @@ def test_the_rest_go_on_when_sensors_drop_out_or_saturate(gyro):
     assert {("s00", "accel missing"), ("s02", "accel missing"), ("s07", "accel saturated")} <= faults
 
 
-def test_too_few_sensors_for_gravity_make_the_link_stale():
-    rig = chain_rig([BALL], IN_LINE)
+@pytest.mark.parametrize("positions", [IN_LINE, [(0, 0, 0.05), (0, 0, 0.4), (0, 0, 0.41)]], ids=["few", "too close"])
+def test_the_link_is_stale_when_the_sensors_that_are_left_give_no_gravity(positions):
+    rig = chain_rig([BALL], positions)
     recording, _ = swung(rig, 3)
     recording.values[100:200, 0] = np.nan
     stale = tracked(rig, recording)[0].status[:, 0] == LinkStatus.STALE

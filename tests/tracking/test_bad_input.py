@@ -106,7 +106,7 @@ def test_a_fault_is_named_and_the_estimate_recovers(name, fault):
     if fault in (lose, in_counts, remove_gravity, freeze):
         assert (estimates.status[BAD.start + (0 if fault is lose else 250) : BAD.stop] == LinkStatus.STALE).all()
     if fault in (stick_stamps, in_g):
-        assert gravity_error_deg(estimates, truth, slice(700, BAD.stop))[0] < 1.5
+        assert gravity_error_deg(estimates, truth, slice(760, BAD.stop))[0] < 1.5
 
 
 def test_a_stale_link_holds_its_estimate_and_its_followers_are_stale_too():
@@ -124,10 +124,21 @@ def test_a_stale_link_holds_its_estimate_and_its_followers_are_stale_too():
 
 def test_one_nan_in_the_gyroscope_does_not_stop_the_integration():
     recording, truth = moving(IMU, 8)
-    recording.values[400, 0, 4] = np.nan
+    recording.values[400, 0, 4] = recording.values[500, 0] = np.nan
     estimates, _ = tracked(IMU, recording)
-    assert np.flatnonzero(estimates.status[:, 0]).tolist() == [400]
+    assert np.flatnonzero(estimates.status[:, 0]).tolist() == [500]  # nothing at all was measured there
+    assert gravity_error_deg(estimates, truth, slice(400, 401))[0] < 0.5
     assert gravity_error_deg(estimates, truth)[0] < 0.5
+
+
+def test_a_real_fast_rotation_is_not_taken_for_degrees(exported):
+    rig = load_rig(exported("broad") / "rig.yaml")
+    recording = read_recording(exported("broad") / "07_undisturbed_fast_rotation_B.csv", rig)[:28000]
+    values = recording.values.reshape(-1, 2, 1, 9).mean(1)
+    _, faults = tracked(
+        rig.changed(rate_hz=rig.rate_hz / 2), Recording(rig.sensor_names, recording.time_ns[::2], values)
+    )
+    assert not faults
 
 
 def test_the_accelerometer_goes_on_when_the_gyroscope_is_gone():

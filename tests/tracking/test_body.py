@@ -8,10 +8,12 @@ import pytest
 from bisn_core import kinematics, load_rig, quaternions, read_recording
 from bisn_core.human import SOLE
 from bisn_core.poses import LinkStatus
+from bisn_core.recording import in_blocks
 from bisn_core.units import GYRO
 from bisn_sim.motion import from_keyframes
 from bisn_sim.motions import generated_motion
 from bisn_sim.readings import Flaws, simulate
+from bisn_tracking.estimates import joined
 from bisn_tracking.tracker import Tracker
 from support.chains import gravity_error_deg, person, rms_deg, tracked, turn_between
 
@@ -98,15 +100,41 @@ def test_a_link_that_was_away_during_a_turn_joins_the_body_again(walk, link):
     assert rms_deg(turn_between(estimates.world_from_link[2200:], truth.world_from_link[2200:3000]))[0] < 15
 
 
-@pytest.mark.parametrize("gap_rows", [10, 50, 250])
+@pytest.mark.parametrize("gap_rows", [3, 10, 24, 50, 250])
 def test_a_wrong_gravity_is_not_published_after_a_gap_in_mid_stride(walk, gap_rows):
     rig, recording, truth = walk
     rows = np.flatnonzero((np.arange(2500) < 600) | (np.arange(2500) % 470 >= gap_rows))
     estimates, _ = tracked(rig, replace(recording, time_ns=recording.time_ns[rows], values=recording.values[rows]))
-    errors = np.degrees(quaternions.angle_between(estimates.gravity[:, 0], truth.gravity[rows, 0]))
-    fresh = estimates.status[:, 0] == LinkStatus.MEASURED
-    assert errors[fresh].max() < 7
-    assert fresh.mean() > 0.65
+    fresh = estimates.status == LinkStatus.MEASURED
+    errors = np.degrees(quaternions.angle_between(estimates.gravity, truth.gravity[rows])) * fresh
+    assert errors[:, 0].max() < 7
+    assert errors.max() < (20 if gap_rows > 25 else 7)
+    assert fresh[:, 0].mean() > (0.65 if gap_rows > 25 else 0.99)
+
+
+def test_lost_packets_are_guessed_from_earlier_strides_and_leave_no_link_stale(walk):
+    rig, recording, truth = walk
+    lost = (np.random.default_rng(0).random((200, len(LEGS))) < 0.05).repeat(10, 0)
+    lost[:700] = False
+    values = np.where(lost[..., None], np.nan, recording.values[:2000])
+    estimates, _ = tracked(rig, replace(recording[:2000], values=values))
+    links = [rig.tree.names.index(link) for link in LEGS]
+    fresh = estimates.status[:, links] == LinkStatus.MEASURED
+    assert not fresh[lost].any()
+    assert fresh[~lost].mean() > 0.99
+    assert np.degrees(quaternions.angle_between(estimates.gravity, truth.gravity[:2000]))[:, links][fresh].max() < 7
+
+
+@pytest.mark.parametrize("rows", [7, 130])
+def test_the_guesses_do_not_depend_on_the_blocks(walk, rows):
+    rig, recording, _ = walk
+    kept = np.flatnonzero((np.arange(1200) % 311 < 299) & ((np.arange(1200) - 800) // 60 != 0))
+    lost = (np.random.default_rng(1).random((240, len(LEGS))) < 0.05).repeat(5, 0)[kept]
+    values = np.where(lost[..., None], np.nan, recording.values[kept])
+    recording = replace(recording, time_ns=recording.time_ns[kept], values=values)
+    whole, cut = tracked(rig, recording)[0], joined(list(map(Tracker(rig).update, in_blocks([recording], rows))))
+    assert (whole.status == cut.status).all()
+    np.testing.assert_allclose(cut.world_from_link, whole.world_from_link, atol=1e-7)
 
 
 def test_reset_heading_puts_the_body_at_the_origin_facing_forward(walk):

@@ -64,6 +64,17 @@ def test_the_angle_is_bridged_while_the_force_at_the_joint_vanishes():
     assert (estimates.status == LinkStatus.MEASURED).all()
 
 
+def test_a_fusion_that_starts_while_its_joint_is_weightless_waits_for_a_force():
+    rig = chain_rig([HINGE, HINGE], gyro=True)
+    motion = from_angles(rig.tree, lambda t: {"l0": [np.degrees(np.sqrt(G / 0.5) * t)], "l1": [60 * np.cos(3 * t)]})
+    recording, truth = simulate(rig, motion, 3, UNBIASED)
+    estimates, faults = tracked(rig, recording)
+    fresh = estimates.status[:, 1] == LinkStatus.MEASURED
+    assert fresh[10:].all()
+    assert gravity_error_deg(estimates, truth, fresh)[1] < 1
+    assert not faults
+
+
 def test_gravity_stays_right_while_the_force_lies_along_the_hinge():
     rig = chain_rig([HINGE, UPRIGHT])
     motion = from_angles(rig.tree, lambda t: {"l0": [5 * np.maximum(t - 4, 0) ** 3], "l1": [30 + 20 * np.sin(t)]})

@@ -137,10 +137,10 @@ def _place(rig: Rig, choice: Choice, normal: Floats | None) -> None:
     positions_m, noise = np.array([s.position_m for s in placed], float), np.array([s.accel_noise_m_s2 for s in placed])
     choice.layout = layout = Layout(positions_m, noise, normal)
     miss_m = float(layout.miss_m(np.zeros(3)))
-    choice.reads_joint = miss_m < REACH_M
+    choice.reads_joint = gives_gravity = miss_m < REACH_M or layout.meets_axis()
     if (choice.is_free or choice.gyros) and choice.reads_joint:  # there is a choice, so no far extrapolation
         choice.reads_joint = bool(layout.fit(np.zeros((1, 3))).variance[0] < (3 * noise.max()) ** 2)
-    if miss_m >= REACH_M and len(placed) > 1 and not choice.gyros and not choice.is_free:
+    if not gives_gravity and len(placed) > 1 and not choice.gyros and not choice.is_free:
         shape = ("at one point, which is", "on a line that passes", "in a plane that passes")[len(layout.directions)]
         choice.refusal = (
             f"its {len(placed)} accelerometers lie {shape} {1000 * miss_m:.0f} mm from the joint, so gravity cannot be "

@@ -10,6 +10,7 @@ from bisn_tracking.estimators.layout import Fit, Layout
 from bisn_tracking.estimators.stream import Backlog
 
 _WILD = 60.0  # a squared residual of this many variances is no noise
+_FIRST_WILD = 25 * _WILD  # until the noise has been measured
 _BANNED_SPANS = 5
 _KEPT_FITS = 256
 
@@ -22,6 +23,7 @@ class AccelArray:
         self._bans = np.zeros(len(sensors), int)
         self.trusted = np.ones(len(sensors), bool)
         self._noise_factor = 1.0  # the variance that the residuals show, over the one that the rig states
+        self._wild = _FIRST_WILD
         self._backlog = Backlog()
 
     def update(self, readings: Floats, clipped: Flags) -> tuple[Floats, Floats]:
@@ -43,7 +45,7 @@ class AccelArray:
         fit, rows = self._fit(used), len(readings)
         found = (readings.reshape(rows, -1) @ fit.weights).reshape(rows, -1, 3)
         variance = (self._noise_factor * fit.variance)[None].repeat(rows, 0)
-        residual, wild = (fit.residual @ readings).ravel(), _WILD * max(self._noise_factor, 1)
+        residual, wild = (fit.residual @ readings).ravel(), self._wild
         if screened or residual @ residual < wild or fit.redundancy.sum() < 1.5:
             return found, variance
         # A sensor that is far off is left out at once, without waiting for the review to name it.
@@ -84,6 +86,7 @@ class AccelArray:
         fit = self._fit(present & (self._bans == 0))
         if (freedom := 3 * fit.redundancy.sum()) > 1:
             self._noise_factor = max(float(blame(fit, readings)[0].mean() / freedom), 0.04)
+            self._wild = _WILD * max(self._noise_factor, 1)
             if self._noise_factor > 5**2:
                 message = (
                     f"the accelerometers disagree by {self._noise_factor**0.5:.0f} times their stated noise: "

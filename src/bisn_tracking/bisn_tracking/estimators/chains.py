@@ -17,6 +17,7 @@ from bisn_tracking.estimators.stream import Readings, Solution
 
 _PIVOT_FORCE = G * UP
 _WORST_TILT = np.radians(5) ** 2  # a link that is less sure than this is stale
+_WORST_FALLBACK = np.radians(15) ** 2  # of one IMU's tilt, at a start in fast motion
 _HINGE_PLAY = 0.3  # m/s² along the axis, beyond the noise, before the force is believed rather than the hinge
 
 
@@ -117,6 +118,7 @@ class Chains:
             up = matrices(solution.orientation[rows, link])[:, 2]
             solution.orientation[rows, link] = tilted(orientation[rows], up)
             return
+        solution.fresh[:, link] &= rows | (solution.tilt_variance[:, link] < _WORST_FALLBACK)
         solution.orientation[rows, link], solution.rate[rows, link] = orientation[rows], rate[rows]
         solution.tilt_variance[rows, link] = turn_variance[rows, :2].max(1)
         solution.heading_variance[rows, link] = turn_variance[rows, 2]

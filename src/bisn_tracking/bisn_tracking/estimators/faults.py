@@ -20,10 +20,14 @@ class Faults:
 
     def __init__(self) -> None:
         self.now_s = 0.0  # seconds of samples so far
+        self._before_s = 0.0  # and before the newest block
         self._seen: dict[tuple[str, str], _Fault] = {}
 
+    def advance(self, seconds: float) -> None:
+        self._before_s, self.now_s = self.now_s, self.now_s + seconds
+
     def note(self, subject: str, kind: str, level: Level, message: str) -> None:
-        fault = self._seen.setdefault((subject, kind), _Fault(level, message, self.now_s, self.now_s))
+        fault = self._seen.setdefault((subject, kind), _Fault(level, message, self._before_s, self.now_s))
         fault.message, fault.last_s = message, self.now_s
 
     def report(self, within_s: float = float("inf")) -> list[Health]:

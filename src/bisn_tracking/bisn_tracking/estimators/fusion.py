@@ -23,6 +23,7 @@ _TURN_DOUBT = 0.001  # of the angle turned in a second: misaligned axes, and all
 _AXIS_PLAY = 0.003  # rad
 _WORST_MISFIT = 0.35  # m/s² RMS over a span's steps, beyond the noise
 _CALM_SPANS = 3
+_CLEAR = 15.0  # a force of this many times its noise has a direction to start from
 
 
 @dataclass(eq=False)
@@ -36,6 +37,10 @@ class Joint:
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Joint":
         return Joint(self.parent[rows], self.world_force[rows], self.force[rows], self.variance[rows])
+
+    @property
+    def is_clear(self) -> Flags:
+        return lengths(self.force) > np.minimum(_CLEAR * np.sqrt(self.variance), G / 2)
 
 
 class Fusion:
@@ -74,7 +79,7 @@ class Fusion:
             steps_s = np.diff(clock_s[rows[: self._step_rows]], prepend=self._time_s)
             breaks = steps_s > max(0.05, GAP_PERIODS * self._period_s)
             if breaks[0]:
-                if not lengths(joint.force[rows[0]]) * joint.variance[rows[0]] > 0:
+                if not joint[rows[:1]].is_clear[0]:
                     rows = rows[1:]
                     continue
                 self._start(joint[rows[:1]])
@@ -85,19 +90,16 @@ class Fusion:
             variance[now] = self._covariance.diagonal()[_TURN]
             seen = joint[now]
             self._backlog.add(steps_s[:count], orientation[now], corrected[now], resting[now], *vars(seen).values())
-            self._orientation, self._time_s, self._waiting = (
-                orientation[now[-1]],
-                clock_s[now[-1]],
-                self._waiting + count,
-            )
+            self._orientation, self._time_s = orientation[now[-1]], clock_s[now[-1]]
+            self._waiting += count
             if self._waiting == self._step_rows:
                 self._correct()
-        if (unfused := np.isnan(orientation[:, 0]) & (lengths(joint.force) * joint.variance > 0)).any():
+        if (unfused := np.isnan(orientation[:, 0])).any() and (unfused := unfused & joint.is_clear).any():
             newest = np.maximum.accumulate(np.isfinite(orientation[:, 0]) * np.arange(1, len(rate) + 1))[unfused]
             first = joint.parent[unfused] if earlier is None else earlier
             near = np.where(newest[:, None] > 0, orientation[newest - 1], first)
             orientation[unfused] = self._from_force(joint[unfused], near)
-            variance[unfused] = joint.variance[unfused, None] / G**2
+            variance[unfused] = (joint.variance / lengths(joint.force).clip(1e-9) ** 2)[unfused, None]
         return orientation, corrected, variance
 
     def _from_force(self, joint: Joint, near: Floats) -> Floats:
@@ -116,7 +118,8 @@ class Fusion:
         self._integrator.resetState()
         self._world_from_integrator = self._from_force(joint, near)[0]
         self._covariance[_TURN], self._covariance[:, _TURN] = 0, 0
-        self._covariance[_TURN, _TURN] = np.diag([0.05, 0.05, 0.5]) ** 2
+        unseen = joint.world_force[0] / max(float(lengths(joint.world_force[0])), 1e-9)  # a turn about the force
+        self._covariance[_TURN, _TURN] = 0.05**2 * np.eye(3) + 0.5**2 * np.outer(unseen, unseen)
         self._backlog, self._waiting = Backlog(), 0
 
     def _integrate(self, steps_s: Floats, rate: Floats, spin: Floats) -> tuple[Floats, Floats]:
@@ -182,6 +185,7 @@ class Fusion:
         lever = np.where(sideways[:, None], joint.world_force, joint.world_force * (0, 0, 1))
         found = [self._weighed(-skew(lever) @ turn, residual, noise)]
         misfit = float((residual.mean(0) ** 2).sum()) - 6 * noise / len(residual)
+        misfit /= max(float((joint.force**2).sum(1).mean()) / G**2, 1)  # a small turn of a strong force is no misfit
         if self._axis is not None:
             wanted = quaternions.rotate(joint.parent, self._axis)
             residual = wanted - world_from_link @ self._axis

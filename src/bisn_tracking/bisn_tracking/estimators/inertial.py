@@ -12,7 +12,7 @@ from bisn_core.rig import Rig
 from bisn_core.units import G
 from bisn_tracking.choice import INERTIAL_ERROR, Choice
 from bisn_tracking.estimators.faults import Faults
-from bisn_tracking.estimators.holes import Holes
+from bisn_tracking.estimators.holes import Holes, Steps
 from bisn_tracking.estimators.rotations import applied, lengths, matrices, product, tilted
 from bisn_tracking.estimators.screening import WEAKEST_FORCE
 from bisn_tracking.estimators.stream import Backlog, Hold, Readings, Solution, row_mean
@@ -23,6 +23,8 @@ _TAU_S = 3.0  # VQF's default
 _CREEP = np.radians(0.25)  # a tilt that changes by this from span to span is no rest
 _BIAS_LOW_PASSES = "motionBiasEstRLpState", "motionBiasEstBiasLpState"
 _UNAIDED_ERROR = np.radians(10)
+_OUTPUTS = "quat6D", "bias", "restDetected"
+_THINNING = 3  # a review looks at every third row
 
 
 def turns(rate: Floats, previous: Floats, step_s: Floats) -> Floats:
@@ -30,7 +32,7 @@ def turns(rate: Floats, previous: Floats, step_s: Floats) -> Floats:
     return (rate + previous) * (step_s / 2) + quaternions.cross(previous, rate) * (step_s**2 / 6)
 
 
-def ahead(orientation: Floats, rate: Floats, seconds: float) -> Floats:
+def ahead(orientation: Floats, rate: Floats, seconds: float | Floats) -> Floats:
     """Orientations a few milliseconds later."""
     step = np.concatenate([np.ones((*rate.shape[:-1], 1)), rate * (seconds / 2)], -1)
     return product(orientation, step / lengths(step)[..., None])
@@ -98,47 +100,60 @@ class Inertial:
         aided = clock_s - self._force_times(clock_s, has_force)[1:] <= _LONGEST_COAST_S
         good = has_rate & (aided | self._unaided)
 
-        steps = self._holes.update(clock_s, rate, size, clipped, good, max(self._period_s, self._nominal_s))
+        force = np.where(size[..., None] > 0, force, 0)  # VQF skips a zero
+        steps = self._holes.update(clock_s, rate, force, clipped, good, max(self._period_s, self._nominal_s))
 
         even_rate = turns(rate, steps.previous_rate, steps.step_s[..., None]) / self._nominal_s
-        force = np.where(size[..., None] > 0, force, 0)  # VQF skips a zero
-        orientation, bias, resting = self._filter(even_rate, force, good, steps.memory_s)
+        orientation, bias, resting = self._filter(even_rate, force, good, steps)
         rate -= bias * (self._nominal_s / self._period_s)
         orientation = self._orientations(ahead(orientation, rate, self.lead_s), good)[1:]
         self._backlog.add(orientation.copy(), force, good & (size > 0), resting)
         variance = INERTIAL_ERROR**2 + steps.error**2 + (clipped | self._unaided) * _UNAIDED_ERROR**2
 
-        if (blind := steps.broken & has_force & ~has_rate).any():  # the gyroscope is gone, the accelerometer is left
+        fresh = steps.settled & good
+        if np.count_nonzero(unturned := has_force & ~has_rate):
+            brief = unturned & steps.settled  # the last rate bridges a sample or two
+            orientation[brief] = ahead(orientation[brief], steps.previous_rate[brief], steps.step_s[brief, None])
+            blind = unturned & steps.broken  # the gyroscope is gone, the accelerometer is left
             orientation[blind], variance[blind] = tilted(orientation[blind], force[blind]), _UNAIDED_ERROR**2
+            fresh |= brief | blind
         solution.orientation[:, links], solution.tilt_variance[:, links] = orientation, variance
         solution.rate[:, links], solution.resting[:, links] = rate, resting
         solution.restarted[:, links], solution.turn_variance[:, links] = steps.restarted, steps.doubt**2
-        solution.fresh[:, links] = (steps.settled | blind) & (self._weightless_spans < 3)
+        solution.fresh[:, links] = fresh & (self._weightless_spans < 3)
 
-    def _filter(self, rate: Floats, force: Floats, good: Flags, memory_s: Floats) -> tuple[Floats, Floats, Flags]:
+    def _filter(self, rate: Floats, force: Floats, good: Flags, steps: Steps) -> tuple[Floats, Floats, Flags]:
         rate, force = np.ascontiguousarray(rate.swapaxes(0, 1)), np.ascontiguousarray(force.swapaxes(0, 1))
-        orientation, bias = np.ones((*rate.shape[:2], 4)), np.zeros(rate.shape)
-        resting, anew = np.zeros(rate.shape[:2], bool), np.isfinite(memory_s)
+        found = [
+            vqf.updateBatch(rates, forces)
+            if whole and i not in steps.mends
+            else self._filter_with_holes(i, rates, forces, good[:, i], steps)
+            for i, (vqf, rates, forces, whole) in enumerate(zip(self._filters, rate, force, good.all(0), strict=True))
+        ]
+        orientation, bias, resting = (np.array([one[name] for one in found]).swapaxes(0, 1) for name in _OUTPUTS)
+        return orientation, bias, resting
 
-        def run(i: int, rows: slice | np.ndarray) -> None:
-            found = self._filters[i].updateBatch(rate[i, rows], force[i, rows])
-            orientation[i, rows], bias[i, rows] = found["quat6D"], found["bias"]
-            resting[i, rows] = found["restDetected"]
-
-        for i, plain in enumerate((good & ~anew).min(0).tolist()):
-            if plain:
-                run(i, slice(None))
-                continue
-            rows = np.flatnonzero(good[:, i])
-            for stretch in filter(len, np.split(rows, np.flatnonzero(anew[rows, i]))):
-                if anew[stretch[0], i]:
-                    self._filters[i].average_anew(round(memory_s[stretch[0], i] / self._period_s))
-                run(i, stretch)
-        return orientation.swapaxes(0, 1), bias.swapaxes(0, 1), resting.T
+    def _filter_with_holes(self, i: int, rate: Floats, force: Floats, good: Flags, steps: Steps) -> dict[str, Any]:
+        vqf, rows, mends = self._filters[i], np.flatnonzero(good), steps.mends.get(i, [])
+        blanks = np.ones((len(rate), 4)), np.zeros(rate.shape), np.zeros(len(rate), bool)
+        found = dict(zip(_OUTPUTS, blanks, strict=True))
+        stretches = np.split(rows, np.searchsorted(rows, [mend.row for mend in mends])) if mends else [rows]
+        for mend, stretch in zip([None, *mends], stretches, strict=True):
+            if mend and mend.guess is not None:
+                turn = turns(mend.guess[1:, :3], mend.guess[:-1, :3], steps.step_s[mend.row, i])
+                vqf.updateBatch(turn / self._nominal_s, mend.guess[1:, 3:].copy())
+            if mend and mend.memory_s is not None:
+                vqf.average_anew(round(mend.memory_s / self._period_s))
+            if len(stretch):
+                part = vqf.updateBatch(rate[stretch], force[stretch])
+                for name in _OUTPUTS:
+                    found[name][stretch] = part[name]
+        return found
 
     def reverse(self) -> None:
         """From here on, time runs backwards and the rates are negated."""
         self.lead_s, self._rest_biases = -self.lead_s, {}
+        self._holes.reverse()
         for vqf in self._filters:
             vqf.setBiasEstimate(-vqf.getBiasEstimate()[0])
             vqf.empty("restGyrLpState", *_BIAS_LOW_PASSES)
@@ -172,10 +187,12 @@ class Inertial:
             self._period_s = period_s
             for vqf in self._filters:
                 vqf.setTauAcc(_TAU_S * self._nominal_s / period_s)
-        orientation, force, good, resting = (values[::3] for values in self._backlog.take())
+        orientation, force, good, resting = (values[::_THINNING] for values in self._backlog.take())
         force = np.where(good[..., None], force, np.nan)
         self._watch_for_creep(force, resting[-1])
-        mean_force = row_mean(applied(matrices(orientation), force))
+        world_force = applied(matrices(orientation), force)
+        mean_force = row_mean(world_force)
+        self._holes.learn(world_force, mean_force, _THINNING * period_s)
         self._weightless_spans = np.where(lengths(mean_force) < 0.4 * G, self._weightless_spans + 1, 0)
         for i in np.flatnonzero(self._weightless_spans >= 3):
             message = "the force does not average to gravity: has gravity been removed, or are the units wrong?"

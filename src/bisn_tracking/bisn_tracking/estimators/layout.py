@@ -47,6 +47,14 @@ class Layout:
         offsets = points_m - self.centre_m
         return lengths(offsets - offsets @ self.directions.T @ self.directions)
 
+    def meets_axis(self) -> bool:
+        """For a link that turns in a plane: whether the hull crosses its axis, on which all points move alike."""
+        if self.plane_normal is None:
+            return False
+        reach = np.vstack([self.directions, self.plane_normal]).T
+        miss_m = self.centre_m - reach @ np.linalg.lstsq(reach, self.centre_m, rcond=0.01)[0]
+        return bool(lengths(miss_m) < REACH_M and np.isfinite(self.fit(np.zeros((1, 3))).variance[0]))
+
     def fit(self, points_m: Floats, used: Flags | None = None) -> Fit:
         """With all sensors, or with those marked; the weights of the others are 0."""
         count = len(self.noise)

@@ -90,7 +90,7 @@ class Pipeline:
         return list(readings), joined(estimates)
 
     def _track(self, block: Recording) -> tuple[Readings, Estimates]:
-        self._faults.now_s += len(block) / self._rig.rate_hz
+        self._faults.advance(len(block) / self._rig.rate_hz)
         self._rows += len(block)
         readings = self._read(block)
         solution = Solution(readings)

@@ -19,6 +19,7 @@ _LARGEST = np.repeat([200 * G, 100.0, 1e12], 3)  # beyond any sensor's range; a 
 _LOWEST_RANGE = np.repeat([1.2 * G, 1.5], 3)  # no plateau below this is taken for clipping
 _PLATEAU_EDGE = np.repeat([0.3, 0.05], 3)  # clipping starts or ends with a step of at least this
 _ANY_AXIS = np.repeat(np.eye(3), 3, 0)  # (9, 3): sums the axes of each channel
+_SWING_S = 0.04  # over this long, the force's direction shows a turn above its noise
 _EARTH_FIELD_T = (5e-6, 500e-6)
 
 
@@ -148,7 +149,11 @@ class Screen:
         claimed = quaternions.cross(up[1:] + up[:-1], rate[1:] + rate[:-1]) / 4
         claimed_squared = row_mean(lengths(claimed) ** 2)
         seen_share = row_mean((claimed * np.diff(up, axis=0)).sum(-1)) / period_s / np.maximum(claimed_squared, 1e-12)
-        wrong = suspects & (claimed_squared > 5**2) & (np.abs(seen_share) < 0.05)
+        # In a real, fast turn the force may swing out of step with the rate, but it does swing.
+        rows = max(round(_SWING_S / period_s), 1)
+        swing_squared = row_mean(lengths(up[rows:] - up[:-rows]) ** 2) / (rows * period_s) ** 2
+        unseen = (np.abs(seen_share) < 0.05) & (swing_squared < 0.12**2 * claimed_squared)
+        wrong = suspects & (claimed_squared > 5**2) & unseen
         right = ((claimed_squared > 0.3**2) & (seen_share > 0.3)) | (speed < 0.03)
         self._in_degrees = wrong | (self._in_degrees & ~right)
         for sensor in np.flatnonzero(self._in_degrees):

@@ -25,7 +25,7 @@ class Mounts:
         self._stated = np.array([sensor.mount.link_from_sensor for sensor in rig.sensors])
         self._knows_forward = np.array([sensor.mount.knows_forward for sensor in rig.sensors])
         self.window_s = rig.calibration.window_s if rig.calibration else None  # None once it is over
-        self._offsets: Floats | None = None  # (sensors, 9): the gyroscopes' biases, in the sensors' axes
+        self.offsets: Floats | None = None  # (sensors, 9): the gyroscopes' biases, in the sensors' axes
         self.bias_known = np.zeros(len(rig.sensors), bool)
         self._turned = np.zeros(len(rig.sensors))  # since the stream began, about the links' z
         self._backlog = Backlog()
@@ -39,7 +39,7 @@ class Mounts:
     def adopt(self, other: "Mounts") -> None:
         """Take what `other` has found, and look no further."""
         self._use(other.link_from_sensor)
-        self._offsets, self.bias_known, self.window_s = other._offsets, other.bias_known, None
+        self.offsets, self.bias_known, self.window_s = other.offsets, other.bias_known, None
 
     def update(self, clock_s: Floats, values: Floats, given: Floats | None) -> tuple[Floats, Floats | None]:
         """Readings (rows, sensors, 9) and the devices' orientations, both for the links' frames."""
@@ -48,8 +48,8 @@ class Mounts:
             self._backlog.add(seen)
             if clock_s[0] == 0 and inside[0]:
                 self._refine(seen[:1], final=False)
-        if self._offsets is not None:
-            values = values - self._offsets
+        if self.offsets is not None:
+            values = values - self.offsets
         if not self._aligned:
             by_sensor = values.swapaxes(0, 1).reshape(values.shape[1], -1, 3) @ self._transposed
             values = by_sensor.reshape(-1, len(values), 9).swapaxes(0, 1)
@@ -115,8 +115,8 @@ class Mounts:
         doubt = row_mean((parts - mean) ** 2) / (_PARTS - 1)  # the variance of the mean
         self.bias_known = still & np.isfinite(mean[:, 0])
         trust = np.clip(1 - 4 * doubt / np.maximum(mean**2, 1e-18), 0, 1)
-        self._offsets = np.zeros((len(mean), 9))
-        self._offsets[:, GYRO] = np.where(self.bias_known[:, None], np.where(trust > 0.75, 1, trust) * mean, 0)
+        self.offsets = np.zeros((len(mean), 9))
+        self.offsets[:, GYRO] = np.where(self.bias_known[:, None], np.where(trust > 0.75, 1, trust) * mean, 0)
 
     def _note(self, sensor: np.integer, kind: str, message: str) -> None:
         self._faults.note(self._rig.sensor_names[sensor], kind, Level.WARN, f"the sensor {message}")

@@ -12,6 +12,7 @@ from bisn_tracking.estimators.screening import WEAKEST_FORCE
 from bisn_tracking.estimators.stream import Readings, Solution
 
 _WINDOW_S = 0.3
+_WORST_ERROR = np.radians(5)  # the sensors that are left of an array may lie too badly to be of use
 _AGITATION = 0.4  # m/s² RMS; when the force's size varies by this much, half of the estimate is the window's mean
 
 
@@ -21,19 +22,21 @@ class Tilt:
     def __init__(self, rig: Rig, choices: list[Choice]) -> None:
         self.links = np.array([link for link, choice in enumerate(choices) if choice.method is Method.TILT], int)
         self._anchored = np.array([choices[link].is_anchored for link in self.links], bool)
+        worst = np.array([max(_WORST_ERROR, 4 * choices[link].error) for link in self.links])
+        self._worst_variance = (G * worst) ** 2
         window = round(_WINDOW_S * rig.rate_hz) if rig.body.model else 0
         self._recent = np.zeros((window, len(self.links), 6))  # force, its size, that squared, and 1; or all 0
         self._recent_s = np.full(window, -np.inf)
 
     def update(self, readings: Readings, solution: Solution) -> None:
-        force = readings.force[:, self.links]
+        force, variance = readings.force.take(self.links, 1), readings.force_variance.take(self.links, 1)
         size = lengths(force)
-        fresh = size > WEAKEST_FORCE
+        fresh = (size > WEAKEST_FORCE) & (variance < self._worst_variance)
         motion = (size - G) ** 2  # what shows of the link's own acceleration
         if len(self._recent) > 1:
             force, motion = self._calmed(readings.clock_s, force, size)
         solution.orientation[:, self.links] = quaternions.between(np.where(fresh[..., None], force, UP), UP)
-        variance = readings.force_variance[:, self.links] + np.where(self._anchored, 0, motion)
+        variance = variance + np.where(self._anchored, 0, motion)
         solution.tilt_variance[:, self.links], solution.fresh[:, self.links] = variance / G**2, fresh
 
     def _calmed(self, clock_s: Floats, force: Floats, size: Floats) -> tuple[Floats, Floats]:
