@@ -15,8 +15,8 @@ from bisn_core.urdf import Geometry, Placement, Urdf, UrdfLink, read_urdf
 from bisn_deploy.choices import MAX_FACES, MAX_ITEMS
 from bisn_deploy.meshes import SUFFIXES, read_mesh
 from bisn_deploy.parts import Part, shape_surface, unit_warnings
-from bisn_deploy.surfaces import Assembly, Mesh, Piece, Surface
-from bisn_deploy.triangles import length, lofted
+from bisn_deploy.surfaces import Assembly, Mesh, Piece, Prism, Surface
+from bisn_deploy.triangles import length
 
 # A person's links that are not round: half the depth and half the width, as shares of the link's radius.
 _OVALS = {
@@ -55,8 +55,7 @@ def body_part(rig: StrPath, name: str) -> Part:
 
 def _skin(height: float, radii: Floats) -> Surface:
     angles = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
-    ring = np.column_stack([radii[0] * np.cos(angles), radii[1] * np.sin(angles), np.zeros(_SIDES)])
-    return Mesh(lofted(np.array([ring - (0, 0, height / 2), ring + np.array([0, 0, height / 2])])))
+    return Prism(radii * np.column_stack([np.cos(angles), np.sin(angles)]), height, has_ends=False)
 
 
 def urdf_part(path: StrPath, name: str) -> Part:

@@ -15,7 +15,8 @@ from bisn_deploy.choices import MAX_FACES, MAX_LENGTH, MAX_MESH_BYTES, MIN_LENGT
 from bisn_deploy.triangles import area_vectors, dot, length
 
 SUFFIXES = (".stl", ".obj", ".ply")
-_STL_HEADER, _STL_FACE = 84, 50  # bytes, in a binary file
+_STL_HEADER = 84  # bytes, in a binary file
+_STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 
 
 def read_mesh(path: StrPath, scale: ArrayLike = 1.0) -> Floats:
@@ -48,6 +49,13 @@ def _parsed(path: Path) -> tuple[Floats, np.ndarray]:
     if suffix not in SUFFIXES:
         raise BisnError(f"{path}: a mesh must be an STL, OBJ or PLY file, and named so")
     data = _contents(path)
+    count = int.from_bytes(data[80:_STL_HEADER], "little")
+    if suffix == ".stl" and (len(data) - _STL_HEADER) // _STL_FACE.itemsize == count:
+        # A binary STL is a plain array, perhaps padded. Importing trimesh would take longer than reading it.
+        _check_faces(count, path)
+        with np.errstate(invalid="ignore"):
+            corners = np.frombuffer(data, _STL_FACE, count, _STL_HEADER)["corners"].astype(float)
+        return corners.reshape(-1, 3), np.arange(3 * count).reshape(-1, 3)
     import trimesh
 
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)  # it logs tracebacks for what it then recovers from
@@ -79,10 +87,6 @@ def _contents(path: Path) -> bytes:
 
 def _checked(data: bytes, suffix: str, path: Path) -> bytes:
     """Binary data as it is, and text as plain lines of ASCII. trimesh would read a part of a file that is cut short."""
-    faces = int.from_bytes(data[80:_STL_HEADER], "little")
-    if suffix == ".stl" and 0 <= len(data) - (end := _STL_HEADER + _STL_FACE * faces) < _STL_FACE:
-        _check_faces(faces, path)
-        return data[:end]  # without any padding
     if suffix == ".ply" and b"format binary" in data[:1000]:
         return data
     text = data.decode(*detect_encoding(data[:4096]))

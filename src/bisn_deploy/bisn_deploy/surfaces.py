@@ -99,10 +99,12 @@ class _Outline:
 class Prism(Surface):
     """A convex polygon, anticlockwise in x and y, drawn out along z to both sides of the origin."""
 
-    def __init__(self, polygon: ArrayLike, height: float) -> None:
+    def __init__(self, polygon: ArrayLike, height: float, *, has_ends: bool = True) -> None:
         outline = np.asarray(polygon, float)
         self._outline, self._top = _Outline(np.vstack([outline, outline[0]])), height / 2
+        self._has_ends = has_ends
         rings = [(0, -self._top), (1, -self._top), (1, self._top), (0, self._top)]
+        rings = rings if has_ends else rings[1:-1]
         self.triangles = lofted(np.array([[(*(share * point), z) for point in outline] for share, z in rings]))
 
     def nearest(self, points: Floats) -> tuple[Floats, Floats]:
@@ -110,6 +112,8 @@ class Prism(Surface):
         found, normals = np.empty_like(points), np.zeros_like(points)
         found[:, :2], normals[:, :2] = self._outline.nearest(across)
         found[:, 2] = np.minimum(np.maximum(z, -self._top), self._top)
+        if not self._has_ends:
+            return found, normals
         on_end = self._outline.holds(across) & (self._top - np.abs(z) < length(across - found[:, :2]))
         sides = np.copysign(1.0, z[on_end])
         found[on_end, :2], found[on_end, 2] = across[on_end], sides * self._top
