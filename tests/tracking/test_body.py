@@ -90,6 +90,14 @@ def test_a_shin_whose_forward_is_wrong_is_found_out_in_a_few_steps(walk):
     assert joint_errors_deg(rig, estimates, truth, slice(1200, 2000)).max() < 10
 
 
+@pytest.mark.parametrize(("degrees", "is_turned"), [(40, False), (130, True)])
+def test_a_measured_mount_is_overruled_only_if_it_is_far_off(walk, degrees, is_turned):
+    rig, recording, _ = walk
+    exact = [sensor.model_dump(exclude_unset=True) | {"mount": {"quat_wxyz": [1, 0, 0, 0]}} for sensor in rig.sensors]
+    _, faults = tracked(person(LEGS, sensors=exact), turned_sensor(recording[:2000], 2, (0, 0, degrees)))
+    assert faults == ({("l_shin", "forward")} if is_turned else set())
+
+
 @pytest.mark.parametrize("link", ["pelvis", "l_thigh"])
 def test_a_link_that_was_away_during_a_turn_joins_the_body_again(walk, link):
     rig, recording, truth = walk

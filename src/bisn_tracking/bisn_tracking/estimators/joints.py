@@ -21,7 +21,8 @@ _FIRST_DRIFT, _SETTLED_DRIFT = 0.5 * _DEG, 0.05 * _DEG  # a second; before and a
 _WALK = np.diag([0.05 * _DEG, 0.003 * _DEG, *[0.001] * 6]) ** 2  # variance a second
 _WALK_IN_MOTION = np.diag([0.15 * _DEG, 0.005 * _DEG, *[0] * 6]) ** 2  # more, for each (rad/s)² of the faster link
 _BRISK = 0.5  # (rad/s)²; a slower person holds one pose, which is no fresh evidence from span to span
-_GROSS, _ENOUGH_VOTES = 25 * _DEG, 2.2  # each clear span is a vote, and older ones fade
+GROSS = 25 * _DEG  # beyond this, an error is not linear
+_ENOUGH_VOTES = 2.2  # each clear span is a vote, and older ones fade
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Pair:
     arms_m: Floats | None  # (2, 3): from the tie's sensor and the link's to their joint, if they share one
     arm_errors_m: tuple[float, float]
     is_flesh: bool  # a person's joint
-    may_be_askew: bool  # a gross error may be blamed on the link's mount
+    gross: float  # radians; a heading that is off by more is set right at once
+    askew: float  # and by more than this, it may be blamed on the link's mount
     waits: bool  # but only once the joint above has been judged
 
 
@@ -66,7 +68,7 @@ class JointHeadings:
         self._state[:, _DRIFT] *= -1
         self._covariance[:, _DRIFT] *= -1
         self._covariance[:, :, _DRIFT] *= -1
-        self._pairs = [replace(pair, may_be_askew=False) for pair in self._pairs]
+        self._pairs = [replace(pair, askew=np.inf) for pair in self._pairs]
 
     def settle(self, links: Flags) -> None:
         """The gyroscopes of these links have lost their bias, so their drift is another, and small."""
@@ -143,12 +145,12 @@ class JointHeadings:
         accelerations, state = span.accelerations(), self._state[pairs]
         above, below = accelerations[self._ties[pairs]], accelerations[self.links[pairs]]
         motion = JointMotion(above, below, state[:, _ANGLE], state[:, _ARMS])
-        error = motion.error(_GROSS)
+        error = motion.error(GROSS)
         voting = np.flatnonzero(pairs)[clear := np.isfinite(error)]
         self._errors[voting] = 0.8 * self._errors[voting] + np.exp(1j * error[clear])
         self._votes[voting] = 0.8 * self._votes[voting] + 1
         information, pull = motion.evidence()
-        linear = ~(np.abs(error) > _GROSS)
+        linear = ~(np.abs(error) > GROSS)
         return information * linear[:, None, None], pull * linear[:, None]
 
     def _predict(self, seconds: float, activity: Floats) -> None:
@@ -173,17 +175,17 @@ class JointHeadings:
         """
         turns = np.zeros(len(self.links))
         is_sure = (self._votes > _ENOUGH_VOTES) & (np.abs(self._errors) > 0.85 * self._votes)
-        if not (is_sure & (np.abs(np.angle(self._errors)) > _GROSS)).any():
+        if not (is_sure & (np.abs(np.angle(self._errors)) > GROSS)).any():
             return turns
         for i in np.flatnonzero(is_sure).tolist():
             pair, error = self._pairs[i], float(np.angle(self._errors[i]))
-            if abs(error) < _GROSS or (pair.waits and not is_sure[self.links == pair.tie].all()):
+            if abs(error) < pair.gross or (pair.waits and not is_sure[self.links == pair.tie].all()):
                 continue
             self._turn(i, error)
             axes, children = span.axes[span.edges], np.flatnonzero(self._ties == pair.link)
             twisted = twist(axes[:, pair.tie], axes[:, pair.link] * np.exp(1j * self._state[i, _ANGLE])).mean()
             twisted *= np.exp(1j * turns[self.links == pair.tie].sum())
-            if pair.may_be_askew and abs(np.angle(twisted * np.exp(-1j * error))) < abs(np.angle(twisted)):
+            if abs(error) > pair.askew and abs(np.angle(twisted * np.exp(-1j * error))) < abs(np.angle(twisted)):
                 turns[i] = error
                 for child in children.tolist():
                     self._turn(child, -error)

@@ -5,12 +5,14 @@ import numpy as np
 from bisn_core.arrays import Flags, Floats, Ints
 from bisn_core.rig import Rig
 from bisn_tracking.choice import Choice, Method
-from bisn_tracking.estimators.joints import Pair
+from bisn_tracking.estimators.joints import GROSS, Pair
 
 _DEG = np.pi / 180
 _HINGE_ERROR, _KNEE_ERROR = 0.5 * _DEG, 8 * _DEG  # of the axis over a span: a machine's, and a knee's or an elbow's
 _TWIST_ERROR = 15 * _DEG  # of a person's joint over a span
 _PLACED_M, _UNPLACED_M = 0.03, 0.1  # how far a sensor may be from where it is thought to be
+_GROSS_AT_TRUNK = 45 * _DEG  # the flesh at a hip or a shoulder can feign nearly this much
+_ASKEW_IF_EXACT = 60 * _DEG  # a measured mount is only overruled if the sensor has plainly been put on another way
 _LEG, _ARM = ("thigh", "shin", "foot"), ("upper_arm", "forearm", "hand")
 _LEADERS = ("abdomen", "chest", "l_thigh", "r_thigh")  # turn a pelvis that cannot tell its own heading
 
@@ -114,6 +116,7 @@ class Ties:
         part = choice.name[2:] if is_human else ""
         may_be_askew = part in _LEG or (part in _ARM and self._rig.calibration is not None)
         may_be_askew = may_be_askew and (self._choices[tie].knows_forward or not choice.knows_forward)
+        is_exact = choice.knows_forward and all(self._rig.sensors[s].mount.quat_wxyz for s in choice.sensors)
         return Pair(
             link,
             tie,
@@ -124,7 +127,8 @@ class Ties:
             arms_m,
             (outer_error_m, inner_error_m),
             is_flesh=is_human,
-            may_be_askew=may_be_askew,
+            gross=_GROSS_AT_TRUNK if part in (_LEG[0], _ARM[0]) and choice.knows_forward else GROSS,
+            askew=(_ASKEW_IF_EXACT if is_exact else 0.0) if may_be_askew else np.inf,
             waits=may_be_askew and part in ("foot", "forearm", "hand") and self._choices[tie].parent == self.to[tie],
         )
 
