@@ -2,7 +2,7 @@
 
 Each node's `Encoder` predicts a block of samples from its own past and from the packets that it overhears, and
 range-codes what is left. The host's `Decoder` turns the sink's rounds back into samples, and the decoder node trains
-better models on them. `compress` and `decompress` run the same network on a file.
+better models on them. `compress` and `decompress` run the same network on a file. network.py tells the whole story.
 """
 
 from typing import TYPE_CHECKING

@@ -55,7 +55,7 @@ def draw(path: StrPath, title: str, names: Sequence[str], plan: plans.Plan, bits
     graph.set(xticks=range(1, max(levels) + 1), xlim=(0.7, max(levels) + 0.3), ylim=(len(rows) - 0.4, -0.6))
     graph.set_xlabel("level in the last plan")
     bars.bar_label(bars.barh(range(len(rows)), [bits[node] for node in rows], color=colours), fmt="%.2f", padding=3)
-    bars.set(xlabel="bits a value on air (16 uncompressed)", xlim=(0, max(16, *bits) + 1.5))
+    bars.set(xlabel="bits a value on air (16 uncompressed)", xlim=(0, max(16, *bits) + 2.5))
     figure.suptitle(title, parse_math=False)
     with written_whole(path) as draft:
         figure.savefig(draft, dpi=100)
