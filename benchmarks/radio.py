@@ -3,6 +3,7 @@
 radio.py [capacity] [power] [loss] [clocks] [faults]     all of them take about three minutes
 """
 
+import pickle
 import sys
 from collections.abc import Iterator
 from functools import cache, partial
@@ -131,12 +132,15 @@ def clocks() -> None:
 def faults() -> None:
     rig = load_rig("seven_node")
     planned = [parse_fault(text, rig) for text in ("unplug@40+2/120", "reboot@20+0.5/45", "leave@30+3/90")]
-    trial = Trial(rig, generated_walk(rig, 1800), loss=0.05, noise=0.02, faults=planned).run()
+    trial = Trial(rig, generated_walk(rig, 1800), loss=0.05, noise=0.02, faults=planned)
+    state_bytes = [len(pickle.dumps(trial.run(360).sink)) for _ in range(5)]
+    trial.run()
     reports = [trial.health[name].values for name in rig.sensor_names]
     counted = [rig.samples_per_block * sum(r[f"packets_{key}"] for r in reports) for key in ("live", "late", "lost")]
     found = [trial.live.sum(), (trial.got & ~trial.live).sum(), (trial.sent & ~trial.got).sum()]
     rows = [["Decoded, and equal to the source", *found], ["The sink's own count", *counted]]
     print_table("Samples in 30 minutes of faults", ["", "Live", "Late", "Lost"], rows)
+    print_table("The sink's whole state in bytes", [f"{6 * i} min" for i in range(1, 6)], [state_bytes])
 
 
 if __name__ == "__main__":
