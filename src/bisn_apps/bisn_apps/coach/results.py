@@ -77,7 +77,8 @@ def read_session(path: StrPath) -> Session:
         return Session.model_validate(data)
     except ValidationError as error:
         fault = error.errors()[0]
-        raise BisnError(f"{path}: not a saved session: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
+        cause = ".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, ")
+        raise BisnError(f"{path}: not a saved session: {': '.join(filter(None, cause))}") from None
     except (ValueError, RecursionError) as error:
         raise BisnError(f"{path}: not a saved session: {error}") from None
 
