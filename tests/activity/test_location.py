@@ -44,6 +44,14 @@ def test_the_shipped_model_names_every_region_at_any_rate(rate_hz, seconds):
     assert regions(turned(walked(person(LINKS, rate_hz), seconds), 1)) == REGIONS
 
 
+@pytest.mark.parametrize("name", ["full_body", "seven_node"])
+def test_the_shipped_rigs_walk_without_a_warning(name):
+    rig = load_rig(name)
+    found = locate([walked(rig, 8)])
+    assert "unknown" not in {at.region for at in found.values()}
+    assert [sensor.name for sensor in rig.sensors if found[sensor.name].contradicts(sensor.link)] == []
+
+
 def test_without_walking_all_is_unknown():
     for recording in (acted(RIG, [(0, {}), (6, {})]), moving(RIG, [SEATED, *MOVES.values()], 0), WALK[:20]):
         assert set(regions(recording)) == {"unknown"}

@@ -90,10 +90,13 @@ def test_without_forward_axes_lying_is_unknown_and_never_a_guess():
     assert names(person(LINKS, **STANDS_FIRST), turned(recording, 1)) == ["standing", "sitting", "unknown"]
 
 
-def test_a_trunk_without_a_mount_that_is_never_upright_is_reported():
+def test_a_silent_sensor_and_an_unmounted_trunk_that_is_never_upright_are_reported():
     monitor = PostureMonitor(RIG)
-    monitor.update(holding(RIG, [POSES["supine"]]))
-    assert [item.subject for item in monitor.health()] == ["chest"]
+    monitor.update(silenced(holding(RIG, [POSES["supine"]]), "r_shin"))
+    chest, shin = monitor.health()
+    assert (chest.subject, shin.subject) == ("chest", "r_shin")
+    assert "no mount" in chest.message
+    assert "no usable readings" in shin.message
     monitor.update(holding(RIG, [SEATED]))
     assert monitor.health() == []
 

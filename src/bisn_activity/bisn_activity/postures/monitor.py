@@ -80,6 +80,7 @@ class PostureMonitor:
 
     def health(self) -> list[Health]:
         problems = (
+            (~self._mounts.heard, "has given no usable readings"),
             (self._mounts.contradicted, "is over 45° from its mount in the standing window; check both in the rig"),
             (~self._mounts.knows_forward, "has no known forward axis, so it cannot tell the lying postures apart"),
             (self._mounts.doubted, "has no mount in the rig and has never been upright, so the postures may be wrong"),

@@ -43,6 +43,7 @@ class Mounts:
         self.knows_forward: Flags = self._declares_forward
         self.knows_up: Flags = self._stated  # a rig that is silent about a mount may simply not know it
         self.contradicted: Flags = np.zeros(len(rig.sensors), bool)  # by the standing window
+        self.heard: Flags = np.zeros(len(rig.sensors), bool)
         self._was_upright = ~np.isin(np.arange(len(rig.sensors)), self._trunk)
 
     @property
@@ -75,6 +76,7 @@ class Mounts:
 
     def in_links(self, force: Floats) -> Floats:
         force = quaternions.rotate(self._link_from_sensor, force)
+        self.heard |= (length(force) > G / 4).any(0)
         self._was_upright |= (np.abs(force[..., 2] - G) + length(force[..., :2]) < G / 2).any(0)
         return force
 
