@@ -47,9 +47,8 @@ def arm_usage(force: Floats, arms: tuple[int, int]) -> ArmUsage:
     threshold = min(2 * float(np.mean(seconds, 1).min()), _MAX_REST_M_S2)
     left, right = np.array([_activity(both[start:end]) for start, end in cycles]).T
     used = (left > right) & (left > threshold), (right > left) & (right > threshold)
-    return ArmUsage(
-        len(cycles), *(100 * float(flags.mean()) for flags in used), float(left.mean()), float(right.mean())
-    )
+    left_percent, right_percent = (100 * float(flags.mean()) for flags in used)
+    return ArmUsage(len(cycles), left_percent, right_percent, float(left.mean()), float(right.mean()))
 
 
 def _activity(force: Floats) -> Floats:
