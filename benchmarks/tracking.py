@@ -1,6 +1,6 @@
 """Errors of the tracker's estimators, each beside its baseline, and its speed.
 
-python benchmarks/tracking.py [pendulum] [chain] [fusion] [broad] [tuning] [walk] [body] [array] [speed]
+python benchmarks/tracking.py [pendulum] [chain] [fusion] [broad] [tuning] [walk] [body] [array] [holes] [speed]
 """
 
 import itertools
@@ -12,6 +12,7 @@ import numpy as np
 from vqf import VQF, offlineVQF
 
 from bisn_core import kinematics, load_rig, quaternions, read_recording
+from bisn_core.poses import LinkStatus
 from bisn_core.units import ACCEL, GYRO, MAG, G
 from bisn_sim.motions import generated_motion
 from bisn_sim.readings import Flaws, simulate
@@ -241,6 +242,41 @@ def array():
     print_table(title, ["Run", "Best IMU with `vqf`", "Median IMU", "Live"], rows)
 
 
+def holes():
+    """Walks that lose packets of 0.1 s, or all samples every 5 s. The real one is scored against itself, whole."""
+    rig = load_rig("full_body")
+    recording, truth = simulate(rig, generated_motion(rig, "walking", 60), 60)
+    hole_table("A simulated walk", rig, recording, truth.gravity)
+
+    rig = load_rig(exported("full_body") / "rig.yaml")
+    recording = read_recording(exported("full_body") / "stand_sit_walk.csv", rig)
+    mounted = Tracker(rig)
+    mounted.update(recording)
+    mounts = mounted.pipeline.mounts.link_from_sensor
+    sensors = [s.model_copy(update={"mount": s.mount.exactly(q)}) for s, q in zip(rig.sensors, mounts, strict=True)]
+    rig, recording = rig.changed(sensors=sensors, calibration=None), recording[5000:9700]
+    hole_table("The real walk (Bo Yang, TU Berlin)", rig, recording, live(rig, recording).gravity)
+
+
+def hole_table(title, rig, recording, gravity, start=900):
+    row, random, rows = np.arange(len(recording)), np.random.default_rng(0), []
+    draws = random.random((len(row) // 10, len(recording.sensors))).repeat(10, 0)
+    cases = {f"{share:.0%} of packets": draws < share for share in (0, 0.01, 0.05, 0.2)}
+    cases |= {f"Gaps of {gap / 100:g} s": ((row - start) % (523 + gap) < gap)[:, None] for gap in (3, 10, 20, 50, 200)}
+    for name, lost in cases.items():
+        lost = np.broadcast_to(lost & (row >= start)[:, None], draws.shape)
+        kept = np.flatnonzero(~lost.all(1))
+        values = np.where(lost[..., None], np.nan, recording.values)[kept]
+        estimates = live(rig, replace(recording, time_ns=recording.time_ns[kept], values=values))[start:]
+        fresh = estimates.status == LinkStatus.MEASURED
+        errors = np.degrees(quaternions.angle_between(estimates.gravity, gravity[kept[start:]]))
+        stale = 1 - fresh.sum() / (~lost[start:]).sum()
+        found = errors[fresh[:, 0], 0].max(), np.sqrt(np.mean(errors[fresh] ** 2)), errors[fresh].max()
+        rows.append([name, *(f"{error:.1f}" for error in found), f"{stale:.1%}"])
+    header = ["Lost", "Pelvis, largest", "All links, RMS", "All links, largest", "Stale though received"]
+    print_table(f"{title}: error in degrees of the gravity that is published", header, rows)
+
+
 def speed():
     rows = []
     for name, motion, seconds, size in (
@@ -261,6 +297,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (pendulum, chain, fusion, broad, tuning, walk, body, array, speed)}
+    parts = {part.__name__: part for part in (pendulum, chain, fusion, broad, tuning, walk, body, array, holes, speed)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -1,14 +1,20 @@
 """Several accelerometers on a link, against the paper's fit and the simulator's truth."""
 
+from dataclasses import fields
+
 import numpy as np
 import pytest
 
 from bisn_core import BisnError, quaternions
 from bisn_core.health import Level
 from bisn_core.poses import LinkStatus
+from bisn_core.recording import in_blocks
 from bisn_core.units import ACCEL, GYRO, G
 from bisn_sim.readings import Flaws, ideal_readings
+from bisn_tracking import Calibration
 from bisn_tracking.choice import explain
+from bisn_tracking.estimates import joined
+from bisn_tracking.estimators.pipeline import Pipeline
 from bisn_tracking.tracker import Tracker
 from support.chains import BALL, FREE, HINGE, SIX, chain_rig, gravity_error_deg, swinging, swung, tracked
 
@@ -137,3 +143,27 @@ def test_a_free_array_is_averaged_and_not_refused():
     rig = chain_rig([FREE], [(0.05, 0, 0.1), (0.05, 0, 0.11)])
     recording, _ = swung(rig, 1, hz=0.1)
     assert np.allclose(tracked(rig, recording)[0].specific_force[:, 0], recording.values[..., ACCEL].mean(1))
+
+
+@pytest.mark.parametrize("joint", [BALL, HINGE, {"type": "hinge", "axis": [1, 2, 1]}], ids=["ball", "hinge", "slanted"])
+@pytest.mark.parametrize("positions", [IN_LINE, EIGHT], ids=["two", "eight"])
+def test_single_rows_take_a_shortcut_to_the_same_numbers(joint, positions, monkeypatch):
+    rig = chain_rig([joint], positions, mount={"up": "-y", "forward": "+z"}).changed(calibration={"window_s": [0, 1]})
+    correction = {"bias": [0.02, 0, -0.03], "matrix": [[1.01, 0.002, 0], [0, 1, 0], [0, 0.003, 0.99]]}
+    calibration = Calibration(sensors=[{"name": "s01", "accel": correction}])
+    recording, _ = swung(rig, 12, hz=0.5, degrees=170, start_s=1)
+    recording.values[250:255, 0] = np.nan
+    recording.values[330, 1, 0] += 30
+    recording.values[360] = 0
+    recording.values[900:1000, :, ACCEL] /= G
+    recording.time_ns[420:] += 10**9
+    recording.time_ns[470:473] = recording.time_ns[469]
+    recording.time_ns[640:] -= 3 * 10**9
+    trackers, calls, update = [Tracker(rig, calibration) for _ in range(2)], [], Pipeline.update
+    whole = trackers[0].update(recording)
+    monkeypatch.setattr(Pipeline, "update", lambda self, block: calls.append(len(block)) or update(self, block))
+    rows = joined(list(map(trackers[1].update, in_blocks([recording], 1))))
+    for field in fields(whole)[1:]:
+        np.testing.assert_allclose(getattr(rows, field.name), getattr(whole, field.name), atol=1e-9, err_msg=field.name)
+    assert [p.message for p in trackers[1].problems()] == [p.message for p in trackers[0].problems()]
+    assert len(calls) < len(recording) / 2

@@ -14,6 +14,7 @@ from bisn_tracking.choice import Method, choose
 from bisn_tracking.estimates import Estimates, joined, no_estimates
 from bisn_tracking.estimators.faults import SHOWN_S, Faults
 from bisn_tracking.estimators.pipeline import Pipeline
+from bisn_tracking.estimators.shortcut import Shortcut
 from bisn_tracking.estimators.stamps import jumps_back
 from bisn_tracking.frames import UprightFrames
 
@@ -36,10 +37,17 @@ class Tracker:
         self._first_ns: int | None = None
         self._last_ns: int | None = None
         self._newest: Estimates | None = None
+        self._shortcut: Shortcut | None = None
 
     def update(self, block: Recording) -> Estimates:
         """One row of estimates for each row of samples, the same however the stream is cut into blocks."""
-        return self.upright.restored(self.update_upright(block))
+        if len(block) != 1 or block.orientations is not None:
+            return self.upright.restored(self.update_upright(block))
+        if not self._shortcut and self._last_ns is not None:
+            self._shortcut = self.pipeline.shortcut(self._last_ns)
+        quick = self._shortcut.update(block.for_sensors(self._rig.sensor_names)) if self._shortcut else None
+        self._newest = quick or self.update_upright(block)
+        return self.upright.restored(self._newest)
 
     def reset_heading(self) -> None:
         """From the next sample on, the body is at the origin, faces +x, and no joint is twisted."""
@@ -62,6 +70,9 @@ class Tracker:
 
     def update_upright(self, block: Recording) -> Estimates:
         """As `update`, but in the frames of `upright.rig`."""
+        shortcut, self._shortcut = self._shortcut, None
+        if shortcut and (waiting := shortcut.waiting()):
+            self.update_upright(waiting)
         if not (rows := len(block)):
             return no_estimates(self._rig.tree.names)
         block, pieces = block.for_sensors(self._rig.sensor_names), []

@@ -22,8 +22,8 @@ class AccelArray:
         self._fits: dict[bytes, Fit] = {}
         self._bans = np.zeros(len(sensors), int)
         self.trusted = np.ones(len(sensors), bool)
-        self._noise_factor = 1.0  # the variance that the residuals show, over the one that the rig states
-        self._wild = _FIRST_WILD
+        self.noise_factor = 1.0  # the variance that the residuals show, over the one that the rig states
+        self.wild = _FIRST_WILD
         self._backlog = Backlog()
 
     def update(self, readings: Floats, clipped: Flags) -> tuple[Floats, Floats]:
@@ -42,10 +42,10 @@ class AccelArray:
         return found, variance
 
     def _solve(self, readings: Floats, used: Flags, *, screened: bool = False) -> tuple[Floats, Floats]:
-        fit, rows = self._fit(used), len(readings)
+        fit, rows = self.fit(used), len(readings)
         found = (readings.reshape(rows, -1) @ fit.weights).reshape(rows, -1, 3)
-        variance = (self._noise_factor * fit.variance)[None].repeat(rows, 0)
-        residual, wild = (fit.residual @ readings).ravel(), self._wild
+        variance = (self.noise_factor * fit.variance)[None].repeat(rows, 0)
+        residual, wild = (fit.residual @ readings).ravel(), self.wild
         if screened or residual @ residual < wild or fit.redundancy.sum() < 1.5:
             return found, variance
         # A sensor that is far off is left out at once, without waiting for the review to name it.
@@ -58,7 +58,7 @@ class AccelArray:
             found[chosen], variance[chosen] = self._solve(readings[chosen], others, screened=True)
         return found, variance
 
-    def _fit(self, used: Flags) -> Fit:
+    def fit(self, used: Flags) -> Fit:
         if (key := used.tobytes()) not in self._fits:
             if len(self._fits) >= _KEPT_FITS:
                 self._fits.clear()
@@ -78,18 +78,18 @@ class AccelArray:
     def _judge(self, readings: Floats, present: Flags) -> None:
         suspects = present.copy()
         while suspects.sum() >= FEWEST_SENSORS:
-            if (sensor := find_culprit(self._layout, self._fit(suspects), readings, suspects)) is None:
+            if (sensor := find_culprit(self._layout, self.fit(suspects), readings, suspects)) is None:
                 break
             self._bans[sensor], suspects[sensor] = _BANNED_SPANS, False
             message = f"the accelerometer disagrees with the others on {self._link}, and is left out"
             self._faults.note(self._sensors[sensor], "disagrees", Level.WARN, message)
-        fit = self._fit(present & (self._bans == 0))
+        fit = self.fit(present & (self._bans == 0))
         if (freedom := 3 * fit.redundancy.sum()) > 1:
-            self._noise_factor = max(float(blame(fit, readings)[0].mean() / freedom), 0.04)
-            self._wild = _WILD * max(self._noise_factor, 1)
-            if self._noise_factor > 5**2:
+            self.noise_factor = max(float(blame(fit, readings)[0].mean() / freedom), 0.04)
+            self.wild = _WILD * max(self.noise_factor, 1)
+            if self.noise_factor > 5**2:
                 message = (
-                    f"the accelerometers disagree by {self._noise_factor**0.5:.0f} times their stated noise: "
+                    f"the accelerometers disagree by {self.noise_factor**0.5:.0f} times their stated noise: "
                     "check their positions and mounts, or calibrate them"
                 )
                 self._faults.note(self._link, "array disagrees", Level.WARN, message)

@@ -16,15 +16,15 @@ from bisn_tracking.estimators.screening import WEAKEST_FORCE
 from bisn_tracking.estimators.stream import Readings, Solution
 
 _PIVOT_FORCE = G * UP
-_WORST_TILT = np.radians(5) ** 2  # a link that is less sure than this is stale
+WORST_TILT = np.radians(5) ** 2  # a link that is less sure than this is stale
 _WORST_FALLBACK = np.radians(15) ** 2  # of one IMU's tilt, at a start in fast motion
-_HINGE_PLAY = 0.3  # m/s² along the axis, beyond the noise, before the force is believed rather than the hinge
+HINGE_PLAY = 0.3  # m/s² along the axis, beyond the noise, before the force is believed rather than the hinge
 
 
 class Chains:
     def __init__(self, rig: Rig, choices: list[Choice], rate_variance: Floats, faults: Faults) -> None:
         self._choices, self._faults = choices, faults
-        self._hinges = {i: HingeFilter(c.axis) for i, c in enumerate(choices) if c.method is Method.HINGE}
+        self.hinges = {i: HingeFilter(c.axis) for i, c in enumerate(choices) if c.method is Method.HINGE}
         self._fusions = {
             i: Fusion(rig.rate_hz, rate_variance[i], c.axis if c.is_hinge else None, own_clock=len(c.accels) > 1)
             for i, c in enumerate(choices)
@@ -54,7 +54,7 @@ class Chains:
         if parent >= 0:
             spin = spin - readings.spin[:, parent] @ axis
             spin_variance = spin_variance + readings.joints[parent].spin_variance
-        state = self._hinges[link].update(readings.clock_s, outer, inner, variance, spin, spin_variance)
+        state = self.hinges[link].update(readings.clock_s, outer, inner, variance, spin, spin_variance)
         half, tilt_variance = state[:, :1] / 2, state[:, 2]
         orientation = bend = np.concatenate([np.cos(half), np.sin(half) * axis], 1)
         rate, fresh = state[:, 1:2] * axis, np.isfinite(variance)
@@ -66,13 +66,13 @@ class Chains:
             tilt_variance = tilt_variance * (1 - (matrices(above)[:, 2] @ axis) ** 2)
             fresh &= solution.fresh[:, parent]
             solution.tilt_variance[:, link] = solution.tilt_variance[:, parent]
-        play = np.abs((outer - inner) @ axis) / (_HINGE_PLAY + 4 * np.sqrt(variance))
+        play = np.abs((outer - inner) @ axis) / (HINGE_PLAY + 4 * np.sqrt(variance))
         if np.count_nonzero(play > 1):
             self._leave_hinge(link, orientation, bend, np.broadcast_to(outer, inner.shape), inner, play)
         solution.orientation[:, link], solution.rate[:, link] = orientation, rate
         solution.tilt_variance[:, link] += tilt_variance
         solution.heading_variance[:, link] = state[:, 2]
-        solution.fresh[:, link] = fresh & (tilt_variance < _WORST_TILT)
+        solution.fresh[:, link] = fresh & (tilt_variance < WORST_TILT)
 
     def _leave_hinge(
         self, link: int, orientation: Floats, bend: Floats, outer: Floats, inner: Floats, play: Floats
@@ -92,7 +92,7 @@ class Chains:
         parent = self._choices[link].parent
         outer, inner, variance = self._forces(link, readings)
         strength = np.minimum(lengths(outer), lengths(inner))
-        rows = solution.fresh[:, parent] & (strength**2 * _WORST_TILT > variance)
+        rows = solution.fresh[:, parent] & (strength**2 * WORST_TILT > variance)
         above, bend = solution.orientation[rows, parent], quaternions.between(inner[rows], outer[rows])
         slant = quaternions.angle_between(matrices(above)[:, 2], outer[rows])
         twist_variance = (0.5 * np.sin(slant)) ** 2

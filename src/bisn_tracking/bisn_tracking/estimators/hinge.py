@@ -31,6 +31,7 @@ class HingeFilter:
     def __init__(self, axis: Floats) -> None:
         across = quaternions.rotate(quaternions.between(UP, axis), np.eye(3)[:2])
         self._across = across[0] + 1j * across[1]
+        self.across: list[complex] = self._across.tolist()
         self._state = 0.0, 0.0, 0.0
         self._covariance = LOST, 0.0, 0.0, _UNKNOWN_RATE, 0.0, _SPIN_BIAS  # the upper triangle, by rows
         self._time_s, self._spin = -math.inf, math.nan
@@ -41,9 +42,9 @@ class HingeFilter:
         """From the force (rows, 3) in both frames and the relative α: (rows, 3) of angle, rate and angle's variance."""
         views = (parent @ self._across * (child @ self._across).conj()).tolist()
         columns = clock_s.tolist(), views, variance.tolist(), spin.tolist(), spin_variance.tolist()
-        return np.array([self._step(*row) for row in zip(*columns, strict=True)])
+        return np.array([self.step(*row) for row in zip(*columns, strict=True)])
 
-    def _step(
+    def step(
         self, time_s: float, view: complex, variance: float, spin: float, spin_variance: float
     ) -> tuple[float, float, float]:
         step_s, previous = time_s - self._time_s, self._spin

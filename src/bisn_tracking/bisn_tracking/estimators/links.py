@@ -51,12 +51,12 @@ class LinkReader:
         self._field = _Average([c.mags for c in choices], [sensor.mag_noise_t for sensor in sensors])
         self._device = _Average([c.sensors[:1] for c in choices], [1.0] * len(sensors))
         self.rate_variance = self._rate.variance
-        self._arrays = {
+        self.arrays = {
             link: AccelArray(c.layout, c.joints_m, c.name, [sensors[s].name for s in c.accels], faults)
             for link, c in enumerate(choices)
             if c.layout and (len(c.accels) > 1 or c.in_chain)
         }
-        self._members = {link: np.array(choices[link].accels) for link in self._arrays}
+        self._members = {link: np.array(choices[link].accels) for link in self.arrays}
         self._only_fitted = all(not c.accels or (c.is_anchored and not c.gyros) for c in choices)
         self._rates = Hold(np.full((links, 4), np.nan))
         self._slopes = Hold(np.full((links, 4), np.nan))
@@ -93,7 +93,7 @@ class LinkReader:
 
     def _fit(self, link: int, readings: Readings, forces: Floats, clipped: Flags) -> None:
         choice = self._choices[link]
-        found, variance = self._arrays[link].update(forces, clipped)
+        found, variance = self.arrays[link].update(forces, clipped)
         if choice.is_anchored and choice.parent < 0:  # at a fixed pivot, a much weaker force is not gravity's
             weak = lengths(found[:, 0]) < G / 2
             found[weak], variance[weak] = np.nan, np.nan
@@ -114,7 +114,7 @@ class LinkReader:
         """Where the fit is missing or noisier, take the sensors' mean force to the joints with ω and α."""
         choice, joints = self._choices[link], readings.joints[link]
         assert choice.layout
-        used = np.isfinite(forces[..., 0]) & ~clipped & self._arrays[link].trusted
+        used = np.isfinite(forces[..., 0]) & ~clipped & self.arrays[link].trusted
         shares = used / np.where(used.any(1) & ~readings.rate_clipped[:, link], used.sum(1), np.nan)[:, None]
         arms_m = choice.joints_m - (shares @ choice.layout.positions_m)[:, None]
         rate = readings.rate[:, link, None]
@@ -126,7 +126,7 @@ class LinkReader:
         joints.force[better], joints.variance[better] = moved[better], variance[better]
 
     def review(self) -> None:
-        for link, array in self._arrays.items():
+        for link, array in self.arrays.items():
             array.review()
             layout = self._choices[link].layout
             assert layout

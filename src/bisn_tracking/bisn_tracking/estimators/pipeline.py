@@ -11,11 +11,11 @@ from bisn_core.arrays import Floats
 from bisn_core.poses import LinkStatus
 from bisn_core.recording import Recording
 from bisn_core.rig import Rig
-from bisn_core.units import GYRO, G
+from bisn_core.units import ACCEL, GYRO, G
 from bisn_tracking.calibration import Calibration
 from bisn_tracking.choice import Choice, Method
 from bisn_tracking.estimates import Estimates, joined
-from bisn_tracking.estimators.chains import Chains
+from bisn_tracking.estimators.chains import WORST_TILT, Chains
 from bisn_tracking.estimators.faults import Faults
 from bisn_tracking.estimators.floor import Placement
 from bisn_tracking.estimators.heading import UNKNOWN_HEADING, Headings
@@ -23,7 +23,8 @@ from bisn_tracking.estimators.inertial import Inertial
 from bisn_tracking.estimators.links import LinkReader
 from bisn_tracking.estimators.rotations import lengths, matrices, turned
 from bisn_tracking.estimators.screening import Screen
-from bisn_tracking.estimators.stamps import Clock
+from bisn_tracking.estimators.shortcut import Plan, Shortcut, applies
+from bisn_tracking.estimators.stamps import GAP_PERIODS, Clock
 from bisn_tracking.estimators.standing import Mounts
 from bisn_tracking.estimators.stream import STEPS_PER_SPAN, Hold, Readings, Solution, rows_per_step
 from bisn_tracking.estimators.tilt import Tilt
@@ -56,7 +57,8 @@ class Pipeline:
 
         self._span_rows = self._rows_to_review = STEPS_PER_SPAN * rows_per_step(rig.rate_hz)
         self._rows = self.rows_before_remount = 0
-        self._backwards = False
+        self._backwards, self._has_shortcut = False, applies(rig, choices)
+        self._plan: Plan | None = None
         self._sets_headings = rig.calibration.window_s if rig.calibration else None
 
     def new_placement(self) -> Placement:
@@ -89,6 +91,34 @@ class Pipeline:
         readings, estimates = zip(*twin.update(replace(mirrored, time_ns=time_ns)), strict=True)
         return list(readings), joined(estimates)
 
+    def shortcut(self, last_ns: int) -> Shortcut | None:
+        """A quicker way for the next single rows, if the rig and the input allow one."""
+        if not self._has_shortcut or self._clock.lead_s or self.mounts.window_s:
+            return None
+        if not (plan := self._plan or self._planned()):
+            return None
+        self._plan, hinge = plan, copy.copy(self._chains.hinges.get(0))
+        return Shortcut(self._rig, self.choices[0], plan, hinge, last_ns, self._rows_to_review - 1)
+
+    def _planned(self) -> Plan | None:
+        array, limits, first_ns = self._reader.arrays[0], self._screen.plain_limits(), self._clock.first_ns
+        if limits is None or first_ns is None or not array.trusted.all():
+            return None
+        # Calibration, mounts and fit are affine, so what they make of zero and of each unit reading says it all.
+        columns = np.arange(limits.size).reshape(limits.shape)[:, ACCEL].ravel()
+        units = np.vstack([np.zeros(limits.size), np.eye(limits.size)[columns]]).reshape(-1, *limits.shape)
+        probe, fit = Recording(self._rig.sensor_names, np.zeros(len(units), np.int64), units), array.fit(array.trusted)
+        forces = self._in_link_frames(probe, units, probe.time_s)[0][..., ACCEL]
+        found = np.hstack(
+            [forces.reshape(len(units), -1) @ fit.weights, (fit.residual @ forces).reshape(len(units), -1)]
+        )
+        variance, spin_variance = (array.noise_factor * fit.variance).tolist()
+        if not variance < WORST_TILT * G**2:
+            return None
+        linear = limits.take(columns).tolist(), found[1:] - found[0], found[0]
+        longest_step_ns = GAP_PERIODS * self._clock.period_s * 1e9
+        return Plan(columns, *linear, variance, spin_variance, array.wild, first_ns, longest_step_ns)
+
     def _track(self, block: Recording) -> tuple[Readings, Estimates]:
         self._faults.advance(len(block) / self._rig.rate_hz)
         self._rows += len(block)
@@ -112,12 +142,15 @@ class Pipeline:
     def _read(self, block: Recording) -> Readings:
         clock_s = self._clock.advance(block.time_ns)
         values, clipped = self._screen.update(block)
-        if self._calibration:
-            values = self._calibration.corrected(replace(block, values=values)).values
-        values, given = self.mounts.update(clock_s, values, _usable_orientations(block))
+        values, given = self._in_link_frames(block, values, clock_s)
         if self._backwards:
             values[..., GYRO] *= -1
         return self._reader.update(clock_s, values, clipped, given)
+
+    def _in_link_frames(self, block: Recording, values: Floats, clock_s: Floats) -> tuple[Floats, Floats | None]:
+        if self._calibration:
+            values = self._calibration.corrected(replace(block, values=values)).values
+        return self.mounts.update(clock_s, values, _usable_orientations(block))
 
     def _estimates(self, block: Recording, readings: Readings, solution: Solution) -> Estimates:
         orientation, stale = self._orientations(solution.orientation, solution.fresh)[1:], ~solution.fresh
@@ -149,7 +182,7 @@ class Pipeline:
 
     def _review(self, now_s: float) -> None:
         """Everything that is learnt, is learnt here."""
-        self._rows_to_review = self._span_rows
+        self._rows_to_review, self._plan = self._span_rows, None
         self._clock.review()
         period_s = self._clock.period_s
         self._reader.review()

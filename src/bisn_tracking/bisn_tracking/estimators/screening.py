@@ -50,6 +50,10 @@ class Screen:
         self._backlog.add(usable)
         return (usable.copy() if self._scale is None else usable * self._scale), clipped
 
+    def plain_limits(self) -> Floats | None:
+        """(sensors, 9): smaller readings pass unchanged. None while a sensor is rescaled or left out."""
+        return self._ordinary if self._scale is None else None
+
     def _sifted(self, block: Recording) -> tuple[Floats, Flags]:
         values = block.values
         whole = (np.abs(values) < _LARGEST) @ _ANY_AXIS == 3

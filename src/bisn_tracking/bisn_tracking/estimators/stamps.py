@@ -24,20 +24,20 @@ class Clock:
     def __init__(self, rate_hz: float, faults: Faults) -> None:
         self.period_s = 1 / rate_hz
         self._rate_hz, self._faults = rate_hz, faults
-        self._first_ns: int | None = None
+        self.first_ns: int | None = None
         self._stamp_s, self._clock_s = -self.period_s, -self.period_s
-        self._lead_s = 0.0  # of the clock over the stamps, after they stuck
+        self.lead_s = 0.0  # of the clock over the stamps, after they stuck
         self._backlog = Backlog()
 
     def advance(self, time_ns: Ints) -> Floats:
-        if self._first_ns is None:
-            self._first_ns = int(time_ns[0])
-        stamps_s = (time_ns - self._first_ns) / 1e9
+        if self.first_ns is None:
+            self.first_ns = int(time_ns[0])
+        stamps_s = (time_ns - self.first_ns) / 1e9
         steps_s = stamps_s - self._stamp_s
         if len(steps_s) > 1:
             steps_s[1:] = stamps_s[1:] - stamps_s[:-1]
         self._backlog.add(steps_s)
-        if len(steps_s) == 1 or self._lead_s or not 0 < steps_s.min() <= steps_s.max() < GAP_PERIODS * self.period_s:
+        if len(steps_s) == 1 or self.lead_s or not 0 < steps_s.min() <= steps_s.max() < GAP_PERIODS * self.period_s:
             return np.array([self._tick(stamp_s) for stamp_s in stamps_s.tolist()])
         self._stamp_s = self._clock_s = float(stamps_s[-1])
         return stamps_s
@@ -54,7 +54,7 @@ class Clock:
             clock_s = self._clock_s + step_s
         if (gap_s := clock_s - self._clock_s) >= GAP_PERIODS * self.period_s:
             self._faults.note("time", "gap", Level.WARN, f"a gap of {gap_s:.3g} s in the samples")
-        self._stamp_s, self._clock_s, self._lead_s = stamp_s, clock_s, clock_s - stamp_s
+        self._stamp_s, self._clock_s, self.lead_s = stamp_s, clock_s, clock_s - stamp_s
         return clock_s
 
     def review(self) -> None:

@@ -7,6 +7,8 @@ from bisn_core.rig import Rig
 from bisn_tracking.choice import Choice, Method
 from bisn_tracking.estimators.joints import GROSS, Pair
 
+SIDE_WEIGHT = 1.1
+
 _DEG = np.pi / 180
 _HINGE_ERROR, _KNEE_ERROR = 0.5 * _DEG, 8 * _DEG  # of the axis over a span: a machine's, and a knee's or an elbow's
 _TWIST_ERROR = 15 * _DEG  # of a person's joint over a span
@@ -99,7 +101,7 @@ class Ties:
         """An even weight on all axes gives the smallest turn. A little more on y keeps upside down well defined."""
         choice = self._choices[link]
         if not self._has_axis(link):
-            return np.diag([1.0, 1.1, 1.0])
+            return np.diag([1.0, SIDE_WEIGHT, 1.0])
         return np.outer(choice.axis, choice.axis) + (0.01 if choice.is_hinge else 0.25) * np.eye(3)
 
     def _pair(self, link: int) -> Pair:
