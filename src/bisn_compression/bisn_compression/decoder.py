@@ -30,7 +30,7 @@ class Decoder:
         self._last: tuple[int, int] | None = None  # session and block
         self._model_id: int | None = 0  # that the reader uses; None if it has not come
         self.model: ModelUpdate | None = None  # that the nodes use, where it is not the built-in one
-        self.counts = np.empty((0, len(self._columns)), np.int32)  # of the last round's own block
+        self.counts: Ints = np.empty((0, len(self._columns)), np.int32)  # of the last round's own block
         self.payloads: dict[int, bytes] = {}  # and the payloads that they came in
         self._totals: Counter[str] = Counter()
         self._trouble = ""

@@ -91,7 +91,7 @@ class Published:
         if (counts == MISSING_COUNT).any():
             return None
         leans, out = any(heard), BitWriter()
-        differences: Ints = np.diff(counts.astype(np.int64), axis=0)
+        differences = counts[1:].astype(np.int64) - counts[:-1]
         residuals = self.regressions[leans].residuals(differences, self._overheard(heard, len(differences))).tolist()
         out.put(len(differences), 8)
         for value in counts[0].tolist():
