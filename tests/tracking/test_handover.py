@@ -25,6 +25,7 @@ def ended(tmp_path, monkeypatch):
     askew = quaternions.from_rotation_vector((0.2, 0.1, 0))
     true = rig.changed(sensors=[s.model_copy(update={"mount": s.mount.turned(askew)}) for s in rig.sensors])
     samples, truth = simulate(true, from_angles(rig.tree, lambda _: {}), 3)
+    samples.values[..., 3] += 0.05
     tracker, handover = Tracker(rig), Handover("arm", rig, None)
     tracker.update(samples[:50])
     handover.keep(tracker, 98 * SECOND)
@@ -34,10 +35,11 @@ def ended(tmp_path, monkeypatch):
     return rig, samples, truth.gravity
 
 
-def test_the_mounts_carry_over_in_the_links_own_frames(ended):
+def test_the_mounts_and_biases_carry_over_in_the_links_own_frames(ended):
     rig, samples, gravity = ended
     left = Handover("arm", rig, None).found(102 * SECOND, 0)
     assert left.applied_to(rig).calibration is None
+    assert left.of("fore_imu").gyro.bias == pytest.approx(samples.values[:, 1, 3:6].mean(0), abs=0.003)
     assert np.degrees(quaternions.angle_between(Tracker(rig, left).update(samples).gravity, gravity)[-1]).max() < 1
 
 

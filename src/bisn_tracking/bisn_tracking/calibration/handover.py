@@ -9,13 +9,16 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from bisn_core import kinematics, quaternions
 from bisn_core.arrays import Floats
 from bisn_core.documents import Section
 from bisn_core.files import written_whole
 from bisn_core.rig import Rig
 from bisn_core.sensor import Mount
-from bisn_tracking.calibration.stored import Calibration
+from bisn_core.units import GYRO
+from bisn_tracking.calibration.stored import Calibration, Correction
 from bisn_tracking.tracker import Tracker
 
 RESTART_S = 30
@@ -41,7 +44,7 @@ class Handover:
         self._kept: Floats | None = None
 
     def found(self, time_ns: int, first_index: int) -> Calibration | None:
-        """The mounts of a tracker that ended just before this sample, unless the user has begun a new run."""
+        """The mounts and biases of a tracker that ended just before this sample, unless a new run has begun."""
         if self._window:
             with suppress(OSError, ValueError):
                 file, left = self._path.stat(), _Left.model_validate_json(self._path.read_bytes())
@@ -66,10 +69,15 @@ class Handover:
     def _in_use(self, tracker: Tracker) -> Calibration:
         calibration, tree, mounts = self._calibration, self._rig.tree, tracker.pipeline.mounts
         link_from_upright = quaternions.inverse(kinematics.reference_pose(tree))
-        for sensor, upright_from_sensor in zip(tracker.upright.rig.sensors, mounts.link_from_sensor, strict=True):
-            mount = Mount.exactly(upright_from_sensor, knows_forward=sensor.mount.knows_forward)
+        for i, sensor in enumerate(tracker.upright.rig.sensors):
+            mount = Mount.exactly(mounts.link_from_sensor[i], knows_forward=sensor.mount.knows_forward)
             mount = mount.turned(link_from_upright[tree.names.index(sensor.link)])
             calibration = calibration.placed(sensor.name, sensor.link, mount=mount)
+            if mounts.offsets is not None and mounts.bias_known[i]:
+                gyro = (calibration.of(sensor.name).gyro or Correction()).followed_by(
+                    mounts.offsets[i, GYRO], np.eye(3)
+                )
+                calibration = calibration.updated(sensor.name, gyro=gyro)
         return calibration
 
 
