@@ -1,4 +1,4 @@
-"""The sink node alone, on a pty: its CPU and memory, its delay, and how soon it is back. Takes about a minute."""
+"""The sink node alone, on a pty: its CPU and memory, its delay, and how soon it is back on a port. Takes about a minute."""
 
 import multiprocessing
 import tempfile
@@ -18,7 +18,7 @@ from bisn_sim.network import Network
 from bisn_sim.source import open_source
 from common import print_table
 
-UNPLUG = Fault("unplug", at_s=24, lasts_s=1.1, every_s=3)
+UNPLUG = Fault("unplug", at_s=17, lasts_s=1.1, every_s=3)
 
 
 class TimedNetwork(Network):
@@ -36,7 +36,7 @@ class TimedNetwork(Network):
 
 def play_radio(port: Path) -> tuple[list[float], list[float]]:
     rig = load_rig("full_body")
-    network = TimedNetwork(rig, open_source(rig, recording=None, motion="walking", seconds=38), faults=[UNPLUG])
+    network = TimedNetwork(rig, open_source(rig, recording=None, motion="walking", seconds=31), faults=[UNPLUG])
     network.written_s, network.plugged_s = [], []
     play(network, port)
     return network.written_s, network.plugged_s
@@ -50,7 +50,7 @@ def main(port: Path, pool: ProcessPoolExecutor) -> None:
         )
         live.node.create_publisher(Samples, "/subject/samples", 1)  # the sink waits for a decoder
         sink = psutil.Process(live.start("bisn_driver", "sink", "subject", rig="full_body", port=port).pid)
-        wait(live, 1)
+        wait(live, 4)
         [idle] = cpu_percent(live, [sink], 5)
         playing = pool.submit(play_radio, port)
         live.until(lambda: len(heard_s) > 20)
@@ -58,11 +58,6 @@ def main(port: Path, pool: ProcessPoolExecutor) -> None:
         [busy] = cpu_percent(live, [sink], 14)
         steady_s = np.array(heard_s[first:])
         after_mb = sink.memory_info().rss / 2**20
-        sink.kill()
-        wait(live, 0.2)
-        started_s = time.monotonic()
-        live.start("bisn_driver", "sink", "subject", rig="full_body", port=port)
-        restart_s = live.until(lambda: heard_s[-1] > started_s and heard_s[-1]) - started_s
         live.until(playing.done)
     written_s, plugged_s = map(np.array, playing.result())
     delays_ms = 1000 * (steady_s - written_s[np.searchsorted(written_s, steady_s) - 1])
@@ -73,7 +68,6 @@ def main(port: Path, pool: ProcessPoolExecutor) -> None:
         ("Last serial byte to a subscriber's `packets`, median in ms", float(np.median(delays_ms))),
         ("The same, 99th percentile", float(np.percentile(delays_ms, 99))),
         ("Port's return to the next `packets`, longest of five in s", max(back_s)),
-        ("A new process to its first `packets`, in s", restart_s),
         ("Resident MB before and after 14 s", f"{before_mb:.1f}, {after_mb:.1f}"),
     ]
     print_table("The sink node", ["Figure", "Value"], rows)

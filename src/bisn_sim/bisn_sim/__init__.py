@@ -1,3 +1,3 @@
-"""Simulated motion, sensors, nodes and radio behind a pty."""
+"""Simulated motion, sensors, nodes and radio behind a pty. network.py tells the story."""
 
 __all__: list[str] = []

@@ -59,7 +59,8 @@ class SinkNode(RigNode):
         deadline_s = time.monotonic() + _DECODER_S
         while not self._packets.listeners and time.monotonic() < deadline_s and not self._closing.wait(0.05):
             if self._packets.has_readers and self.count_publishers(self.topic("samples")):
-                self._closing.wait(_MATCHING_S)  # for its side of DDS to match ours
+                # For its side of DDS to match ours. Starting a radio's session takes the rest of that time.
+                self._closing.wait(_MATCHING_S if isinstance(self._sink, TextSink) else _MATCHING_S / 3)
                 return
 
     def _keep_open(self) -> None:
@@ -98,6 +99,7 @@ class SinkNode(RigNode):
         radio, *nodes = self._sink.health(time.monotonic())
         if self._port_health.level != Level.OK:
             radio = Health("radio", Level.STALE, "the port is not open", radio.values)
+            nodes = [node for node in nodes if node.values]  # those that have answered before
         report = [self._port_health, radio, *nodes]
         errors = [f"{item.subject}: {item.message}" for item in report if item.level == Level.ERROR]
         self._error_reports = {error: self._error_reports.get(error, 0) + 1 for error in errors}
