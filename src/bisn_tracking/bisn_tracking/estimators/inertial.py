@@ -50,20 +50,22 @@ def rest_threshold_deg_s(rate_variance: float) -> float:
 class Filter(VQF):
     """A VQF that can be copied, and started anew without losing its heading and bias."""
 
+    state: Any
+
     def __deepcopy__(self, _: object) -> "Filter":
         twin = Filter(self.coeffs["gyrTs"], **self.params)
         twin.state = self.state
         return twin
 
     def empty(self, *low_passes: str) -> None:
-        state: Any = self.state
+        state = self.state
         self.state = state | {name: [np.nan] * len(state[name]) for name in low_passes}
 
     def average_anew(self, memory: int) -> None:
         """Take the tilt from the mean of the next forces, among which the present one counts as `memory` samples."""
         self.empty("accLpState", *_BIAS_LOW_PASSES)
         if memory:  # a low-pass that is still averaging holds NaN, a count and the sums
-            state: Any = self.state
+            state = self.state
             state["accLpState"][1:5] = memory, *(memory * value for value in state["lastAccLp"])
             self.state = state
 
@@ -128,7 +130,7 @@ class Inertial:
             vqf.updateBatch(rates, forces)
             if whole and i not in steps.mends
             else self._filter_with_holes(i, rates, forces, good[:, i], steps)
-            for i, (vqf, rates, forces, whole) in enumerate(zip(self._filters, rate, force, good.all(0), strict=True))
+            for i, (vqf, rates, forces, whole) in enumerate(zip(self._filters, rate, force, good.min(0), strict=True))
         ]
         orientation, bias, resting = (np.array([one[name] for one in found]).swapaxes(0, 1) for name in _OUTPUTS)
         return orientation, bias, resting
