@@ -22,14 +22,14 @@ UNPLUG = Fault("unplug", at_s=17, lasts_s=1.1, every_s=3)
 
 
 class TimedNetwork(Network):
-    """Notes when it hands bytes to the pty, and when the cable is plugged in again."""
+    """Notes when it hands samples to the pty, and when the cable is plugged in again."""
 
     written_s: list[float]
     plugged_s: list[float]
 
     def step(self, data: bytes, now_s: float) -> bytes:
         was_plugged, arrived = self.plugged, super().step(data, now_s)
-        self.written_s += [time.monotonic()] * bool(arrived)
+        self.written_s += [time.monotonic()] * (len(arrived) > 30)  # more than a status or a confirmation
         self.plugged_s += [time.monotonic()] * (self.plugged and not was_plugged)
         return arrived
 

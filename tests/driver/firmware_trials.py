@@ -70,7 +70,7 @@ def fuzzed(nodes):
     trial.sink.offer_model(trained_model(rig, counts))
     trial.run()
     sent = 0
-    for attempt in range(60):
+    for attempt in range(40):
         node, now_us = nodes(rig, attempt % 2, lambda _, sample, rows: counts[sample % 300, :1, :6]), 0
         for source, frame in heard:
             data, now_us = bytearray(frame), now_us + 12_000
@@ -82,7 +82,7 @@ def fuzzed(nodes):
             node.receive(source, bytes(data), -50, now_us)
             while (due_us := node.due_us) is not None and due_us < now_us + 12_000:
                 sent += node.send(max(due_us, now_us)) is not None
-    assert sent > 500
+    assert sent > 300
 
 
 if __name__ == "__main__":

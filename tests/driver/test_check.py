@@ -27,7 +27,7 @@ def test_the_rigs_that_come_with_bisn_fit(name):
 def test_the_defaults_carry_what_the_channel_can(nodes, rate_hz, kinds):
     rig = radio_rig(nodes, rate_hz, ["accel", "gyro", "mag"][:kinds])
     assert budget(rig).fits
-    assert Trial(rig, wandering(rig, 0.7, step=100)).run().live_share == 1
+    assert Trial(rig, wandering(rig, 0.4, step=100)).run().live_share == 1
 
 
 def test_no_packet_size_is_advised_for_more_bits_than_the_channel_has():

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from bisn_core.health import Level
+from bisn_core.protocol import TICK_US
 from bisn_core.radio import Radio
 from bisn_driver.exchange import Exchange, Key, Slot, answers_s, transit_s
 from bisn_driver.modem import Modem, Received
@@ -50,6 +51,14 @@ class Link:
     @property
     def due_s(self) -> float:
         return self._current.deadline_s if self._current else self._greeted_s + _GREET_EVERY_S
+
+    @property
+    def last_slots_s(self) -> float:
+        """The earliest that a confirmed call's last two slots can begin."""
+        current = self._current
+        if not (current and current.confirmed):
+            return -math.inf
+        return current.written_s + sum(slot.ticks for slot in current.slots[:-2]) * TICK_US / 1e6
 
     def output(self) -> bytes:
         output, self._output = self._output, b""

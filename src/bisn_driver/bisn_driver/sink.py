@@ -77,6 +77,11 @@ class Sink:
             self.due_s = link.due_s
         return link.output(), rounds
 
+    @property
+    def rest_s(self) -> float:
+        """Until then, frames may gather in the port and delay no round. Waking costs more than reading does."""
+        return self._link.last_slots_s if len(self._access.ledger.rounds) == 1 else -math.inf
+
     def offer_model(self, model: ModelUpdate) -> None:
         check_model(model, len(self.members))
         self._model = model

@@ -67,7 +67,7 @@ class TextSink:
         self._complaint = ("", -math.inf)
         self._connected_s = 0.0
         self._greeting = b""
-        self.due_s = math.inf
+        self.due_s, self.rest_s = math.inf, -math.inf
 
     def connect(self, now_s: float) -> None:
         self._lines, self._greeting, self.due_s, self._connected_s = Lines(), b"\n", now_s, now_s

@@ -22,6 +22,7 @@ from bisn_driver.sink import MAX_LAG_S, Sink
 from bisn_driver.text import TextSink
 
 _REOPEN_S = 0.25
+_LONGEST_REST_S = 0.07  # the air brings 2 KB meanwhile, and a terminal holds 4
 _LOGGED_AT_REPORT = 4  # a port that is a moment late is worth no line in the log
 _DECODER_S, _MATCHING_S = 5.0, 0.3
 
@@ -78,6 +79,8 @@ class SinkNode(RigNode):
         step = self.guarded(self._step)
         self.guarded(self._sink.connect)(time.monotonic())
         while not self._closing.is_set():
+            if (rest_s := self._sink.rest_s - time.monotonic()) > 0:
+                time.sleep(min(rest_s, _LONGEST_REST_S))
             step(port, port.read(min(self._sink.due_s - time.monotonic(), 0.3)))
 
     def _step(self, port: Port, data: bytes) -> None:
