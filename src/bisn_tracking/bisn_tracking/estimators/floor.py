@@ -49,10 +49,12 @@ class Placement:
         """(rows, links, 3) origins from (rows, links, 3, 3) rotations. With `devices`, they need no gyroscopes."""
         if self._is_flat:
             return self._joints_m[None].repeat(len(rate), 0)
-        offsets = np.where(self._is_root, self._joints_m, applied(world_from_link[:, self._parents], self._joints_m))
+        offsets = np.where(
+            self._is_root, self._joints_m, applied(world_from_link.take(self._parents, 1), self._joints_m)
+        )
         origins = self._paths @ offsets
         if self._is_person:
-            points = origins[:, self._links] + applied(world_from_link[:, self._links], self._centres_m)
+            points = origins.take(self._links, 1) + applied(world_from_link.take(self._links, 1), self._centres_m)
             heights = points[..., 2] - self._radii_m
             shift = np.zeros((len(rate), 3))
             shift[:, 2] = -heights.min(1)
@@ -62,7 +64,7 @@ class Placement:
         return origins
 
     def _travelled(self, points: Floats, heights: Floats, rate: Floats, fresh: Flags) -> Floats:
-        lightness = heights / _SOFTNESS_M + np.nan_to_num(lengths(rate[:, self._sources])) / _SWING
+        lightness = heights / _SOFTNESS_M + np.fmax(lengths(rate.take(self._sources, 1)), 0) / _SWING
         load = np.exp(lightness.min(1, keepdims=True) - lightness)
         last_points, last_fresh = self._before or (points[:1], fresh[:1])
         self._before = points[-1:], fresh[-1:]

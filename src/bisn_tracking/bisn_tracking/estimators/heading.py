@@ -134,6 +134,8 @@ class Headings:
 
 def _bridged(values: Floats, present: Flags) -> Floats:
     """Each lost sample is replaced by the one before it, or at the start by the first that came."""
+    if present.all():
+        return values
     first = np.nan_to_num(values[present.argmax(0), np.arange(present.shape[1])])
     return Hold(first)(values, present)[1:]
 

@@ -75,6 +75,7 @@ class Inertial:
 
     def __init__(self, rig: Rig, choices: list[Choice], rate_variance: Floats, faults: Faults) -> None:
         self.links = np.array([link for link, choice in enumerate(choices) if choice.gyros], int)
+        self._columns = slice(None) if len(self.links) == len(choices) else self.links  # a slice copies nothing
         self.lead_s = lead_s(rig.rate_hz)
         self._names, self._faults = [choices[link].name for link in self.links], faults
         self._nominal_s = self._period_s = 1 / rig.rate_hz
@@ -94,9 +95,9 @@ class Inertial:
         self._backlog = Backlog()
 
     def update(self, readings: Readings, solution: Solution) -> None:
-        links = self.links
+        links = self._columns
         rate, force, clipped = readings.rate[:, links], readings.force[:, links], readings.rate_clipped[:, links]
-        clock_s = readings.clock_s[:, None].repeat(len(links), 1)
+        clock_s = readings.clock_s[:, None].repeat(len(self.links), 1)
         size, has_rate = lengths(force), np.isfinite(rate[..., 0])
         has_force = size > WEAKEST_FORCE
         aided = clock_s - self._force_times(clock_s, has_force)[1:] <= _LONGEST_COAST_S
@@ -107,7 +108,7 @@ class Inertial:
 
         even_rate = turns(rate, steps.previous_rate, steps.step_s[..., None]) / self._nominal_s
         orientation, bias, resting = self._filter(even_rate, force, good, steps)
-        rate -= bias * (self._nominal_s / self._period_s)
+        rate = rate - bias * (self._nominal_s / self._period_s)
         orientation = self._orientations(ahead(orientation, rate, self.lead_s), good)[1:]
         self._backlog.add(orientation.copy(), force, good & (size > 0), resting)
         variance = INERTIAL_ERROR**2 + steps.error**2 + (clipped | self._unaided) * _UNAIDED_ERROR**2

@@ -85,7 +85,7 @@ class Screen:
         """Judge the last span. Returns the sensors that are read differently from now on."""
         (values,) = self._backlog.take()
         before = self._trusted.copy(), self._in_g
-        self._find_limits(values[..., :6])
+        self._find_limits(np.ascontiguousarray(values[..., :6]))
         size, speed = lengths(values[..., ACCEL]), row_mean(lengths(values[..., GYRO]))
         unusable = self._judge_force(values[..., ACCEL], size, speed)
         self._judge_rate(values, size, speed, period_s)
@@ -107,8 +107,7 @@ class Screen:
     def _find_limits(self, values: Floats) -> None:
         """A sensor with a lower range than its counts allow shows it by a flat top with a sharp edge."""
         repeats = values[1:] == values[:-1]
-        flat = repeats[1:] & repeats[:-1]
-        flat[flat] = np.abs(values[2:][flat]) > _LOWEST_RANGE[np.nonzero(flat)[2]]
+        flat = repeats[1:] & repeats[:-1] & (np.abs(values[2:]) > _LOWEST_RANGE)
         for sensor, axis in zip(*np.nonzero(flat.any(0)), strict=True):
             channel = values[:, sensor, axis // 3 * 3 :][:, :3]
             for sign, limits in ((1, self._top), (-1, self._bottom)):
