@@ -1,4 +1,4 @@
-"""The sink node alone, on a pty: its CPU and memory, its delay, and how soon it is back on a port. Takes about a minute."""
+"""The sink node alone, on a pty: its CPU, memory and delay, and its return to a port. Takes about a minute."""
 
 import multiprocessing
 import tempfile
