@@ -277,21 +277,25 @@ def hole_table(title, rig, recording, gravity, start=900):
     print_table(f"{title}: error in degrees of the gravity that is published", header, rows)
 
 
+def processor_s(tracker, blocks):
+    start_s = time.process_time()
+    for block in blocks:
+        tracker.update(block)
+    return time.process_time() - start_s
+
+
 def speed():
     rows = []
     for name, motion, seconds, size in (
         ("full_body", "walking", 100, 2000),
         ("full_body", "walking", 30, 10),
-        ("seven_node", "walking", 60, 2),
+        ("seven_node", "walking", 30, 2),
         ("pendulum", "pendulum", 40, 1),
     ):
         rig = load_rig(name)
         recording, _ = simulate(rig, generated_motion(rig, motion, seconds), seconds)
-        blocks, tracker = [recording[row : row + size] for row in range(0, len(recording), size)], Tracker(rig)
-        start_s = time.process_time()
-        for block in blocks:
-            tracker.update(block)
-        spent_s = time.process_time() - start_s
+        blocks = [recording[row : row + size] for row in range(0, len(recording), size)]
+        spent_s = float(np.median([processor_s(Tracker(rig), blocks) for _ in range(5)]))
         rows.append([f"`{name}`", size, 1000 * spent_s / len(blocks), 1000 * spent_s / seconds])
     print_table("Processor time of `Tracker.update`", ["Rig", "Rows a call", "ms a call", "s for 1,000 s"], rows)
 

@@ -1,6 +1,7 @@
 """Samples in, poses out: the one streaming object behind the `tracker` node and `bisn track`.
 
 `choice` picks each link's estimator from the rig, and `estimators.pipeline` runs them in their order.
+`estimators.shortcut` answers single rows of a balancing link sooner.
 """
 
 import numpy as np
