@@ -10,10 +10,9 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rclpy.signals import SignalHandlerOptions
 
 from bisn_bringup.processes import NodeSpec
-from bisn_core.ros.process import new_executor
+from bisn_core.ros.process import new_executor, start_ros
 
 EVERYTHING = QoSProfile(depth=20_000)
 
@@ -26,7 +25,7 @@ def node_process(parent, executable):
 class Live:
     def __enter__(self):
         self._context = rclpy.Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        start_ros(self._context, args=[])
         self.node = Node("test", context=self._context)
         self._executor = new_executor(self._context)
         self._executor.add_node(self.node)

@@ -1,6 +1,7 @@
 """The `bisn` command. Each verb is a module, loaded only when it is used: see `bisn_core.command`."""
 
 import argparse
+import io
 import json
 import logging
 import math
@@ -58,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "ROS_LOCALHOST_ONLY" not in os.environ:  # this is data about a person's body
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     arguments = _parser(next((word for word in words if not word.startswith("-")), "")).parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may lack ° or the letters of a name
     logging.basicConfig(format="bisn: warning: %(message)s")
     interrupted = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -7,11 +7,10 @@ from typing import Any
 
 import rclpy
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 
 from bisn_bringup.processes import NodeSpec, Processes
 from bisn_core.errors import BisnError
-from bisn_core.ros.process import new_executor
+from bisn_core.ros.process import new_executor, start_ros
 
 _START_S = 90.0
 
@@ -59,7 +58,7 @@ class Witness:
 @contextmanager
 def witness(namespace: str, processes: Processes) -> Iterator[Witness]:
     context = rclpy.Context()
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    start_ros(context, args=[])
     node = Node("_bisn", namespace=namespace, context=context, start_parameter_services=False, enable_rosout=False)
     try:
         yield Witness(node, processes)

@@ -1,9 +1,12 @@
 """Running nodes as a process, until Ctrl-C."""
 
+import gc
+import os
 import signal
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -12,6 +15,14 @@ from rclpy.signals import SignalHandlerOptions
 
 from bisn_core.errors import BisnError
 from bisn_core.ros.node import BisnNode, Process
+
+
+def start_ros(context: Any = None, args: list[str] | None = None) -> None:
+    """Without rclpy's signal handlers, and with quick discovery unless the user has a Fast DDS profile."""
+    if "FASTRTPS_DEFAULT_PROFILES_FILE" not in os.environ and not Path("DEFAULT_FASTDDS_PROFILES.xml").exists():
+        # Only Fast DDS 3 reads this variable, and only it understands the file.
+        os.environ.setdefault("FASTDDS_DEFAULT_PROFILES_FILE", str(Path(__file__).parents[1] / "data/fastdds.xml"))
+    rclpy.init(args=args, context=context, signal_handler_options=SignalHandlerOptions.NO)
 
 
 def new_executor(context: Any = None) -> Any:
@@ -30,7 +41,7 @@ def run_nodes(*makers: Callable[..., BisnNode]) -> int:
         signal.signal(number, lambda *_: process.end())
     try:
         with ExitStack() as cleanup:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            start_ros()
             cleanup.callback(rclpy.try_shutdown)
             nodes = []
             for make in makers:
@@ -38,6 +49,7 @@ def run_nodes(*makers: Callable[..., BisnNode]) -> int:
                 cleanup.callback(nodes[-1].destroy_node)
             executor = new_executor()
             cleanup.callback(executor.shutdown)
+            gc.freeze()  # or a full collection would walk all modules, and stall a message for 50 ms
             for node in reversed(nodes):  # consumers start first, and close last
                 cleanup.callback(node.close)
                 node.start()

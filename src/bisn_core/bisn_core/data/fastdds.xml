@@ -1,0 +1,15 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+A new Fast DDS participant announces itself before it listens. Its peers answer once, and if that is too early, it only
+finds them at their next announcement, up to 3 s later. Any flow controller moves the announcement to another thread,
+so that the participant listens in time. No topic uses this one.
+-->
+<profiles xmlns="http://www.eprosima.com">
+  <participant profile_name="bisn" is_default_profile="true">
+    <rtps>
+      <flow_controller_descriptor_list>
+        <flow_controller_descriptor><name>unused</name></flow_controller_descriptor>
+      </flow_controller_descriptor_list>
+    </rtps>
+  </participant>
+</profiles>
