@@ -131,6 +131,16 @@ def test_no_sensor_is_blamed_for_noise_and_biases_that_all_have(positions):
     assert not any(kind == "disagrees" for _, kind in faults)
 
 
+def test_a_gross_disagreement_is_forgotten_when_too_few_sensors_are_left_to_measure_it():
+    rig = chain_rig([BALL], [*IN_LINE, *FIVE])
+    recording, truth = swung(rig, 4)
+    recording.values[:100, :, ACCEL] += np.random.default_rng(0).normal(0, 4, (100, 7, 3))
+    recording.values[100:, 2:] = np.nan
+    estimates, _ = tracked(rig, recording)
+    assert (estimates.status[200:] == LinkStatus.MEASURED).all()
+    assert gravity_error_deg(estimates, truth, slice(200, None))[0] < 1.2 * limit_deg(IN_LINE)
+
+
 def test_a_spike_in_one_sensor_does_not_reach_gravity():
     rig = chain_rig([BALL], EIGHT)
     recording, truth = swung(rig, 2)

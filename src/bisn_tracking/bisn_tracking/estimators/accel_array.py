@@ -11,6 +11,7 @@ from bisn_tracking.estimators.stream import Backlog
 
 _WILD = 60.0  # a squared residual of this many variances is no noise
 _FIRST_WILD = 25 * _WILD  # until the noise has been measured
+_WORST_NOISE = 5.0**2  # times the stated variance
 _BANNED_SPANS = 5
 _KEPT_FITS = 256
 
@@ -71,6 +72,8 @@ class AccelArray:
         present = usable.mean(0) > 0.7
         readings = np.where(present[:, None], readings, 0)[usable[:, present].all(1)]
         self._bans = np.maximum(self._bans - 1, 0)
+        # A gross disagreement that cannot be measured again, as when sensors clip, must not keep the link stale.
+        self.noise_factor = min(self.noise_factor, _WORST_NOISE)
         if len(readings) >= 5:
             self._judge(readings, present)
         self.trusted = self._bans == 0
@@ -87,7 +90,7 @@ class AccelArray:
         if (freedom := 3 * fit.redundancy.sum()) > 1:
             self.noise_factor = max(float(blame(fit, readings)[0].mean() / freedom), 0.04)
             self.wild = _WILD * max(self.noise_factor, 1)
-            if self.noise_factor > 5**2:
+            if self.noise_factor > _WORST_NOISE:
                 message = (
                     f"the accelerometers disagree by {self.noise_factor**0.5:.0f} times their stated noise: "
                     "check their positions and mounts, or calibrate them"
