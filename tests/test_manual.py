@@ -84,7 +84,7 @@ def test_the_balancing_example_sees_the_lean_and_then_the_silence(ros, tmp_path)
     ros.bisn("run", "--rig", "pendulum", "--port", port, "--wait", 100, "--single-process")
     ros.until(lambda: all(re.search(rf"lean \{sign}3\d", output.read_text()) for sign in "+-"))
     ros.stop(simulator)
-    ros.until(lambda: output.read_text().endswith("stop the motors\n" * 5))
+    ros.until(lambda: output.read_text().endswith("no fresh gravity: stop the motors\n" * 5))
     assert max(abs(float(lean)) for lean in re.findall(r"lean (\S+)°", output.read_text())) < 37  # it swings by 35°
 
 

@@ -9,6 +9,7 @@ with two_machines() as (near, far):
 
 import shutil
 import subprocess
+import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
@@ -28,7 +29,7 @@ class Machine:
         return [*_inside(self.pid), "env", *_DISCOVERY, *map(str, words)]
 
     def ip(self, *words):
-        subprocess.run(self.command(["ip", *words]), check=True, capture_output=True, text=True)
+        return subprocess.run(self.command(["ip", *words]), check=True, capture_output=True, text=True).stdout
 
     def unplug(self):
         self.ip("link", "set", "cable", "down")
@@ -66,4 +67,7 @@ def two_machines():
             machine.ip("link", "set", "lo", "up")
             machine.ip("address", "add", f"{machine.address}/24", "dev", "cable")
             machine.plug()
+        # The kernel takes up to a second to see the carrier, and Fast DDS lists the live interfaces only as it starts.
+        while not all("state UP" in machine.ip("link", "show", "cable") for machine in (near, far)):
+            time.sleep(0.05)
         yield near, far
