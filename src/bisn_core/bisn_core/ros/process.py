@@ -18,7 +18,8 @@ from bisn_core.ros.node import BisnNode, Process
 
 
 def start_ros(context: Any = None, args: list[str] | None = None) -> None:
-    """Without rclpy's signal handlers, and with quick discovery unless the user has a Fast DDS profile."""
+    """Without rclpy's signal handlers, and with the settings in fastdds.xml unless the user has a profile."""
+    os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")  # no shared memory; a LOCALHOST range ignores this
     if "FASTRTPS_DEFAULT_PROFILES_FILE" not in os.environ and not Path("DEFAULT_FASTDDS_PROFILES.xml").exists():
         # Only Fast DDS 3 reads this variable, and only it understands the file.
         os.environ.setdefault("FASTDDS_DEFAULT_PROFILES_FILE", str(Path(__file__).parents[1] / "data/fastdds.xml"))
