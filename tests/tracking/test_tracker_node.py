@@ -60,12 +60,12 @@ class Feed:
             ros.publisher(Samples, f"/{namespace}/samples"),
         )
 
-    def connect(self, recording):
+    def connect(self, recording, first_index=0):
         """Send empty rows until answers come, which shows that the tracker knows of our subscriptions."""
         blank, before = replace(recording[:1], values=np.full_like(recording.values[:1], np.nan)), len(self.poses)
         self.ros.until(
             lambda: (
-                self.publisher.publish(samples_message(SampleBlock(blank, 0)))
+                self.publisher.publish(samples_message(SampleBlock(blank, first_index)))
                 or time.sleep(0.05)
                 or self.poses[before:]
             )
@@ -179,6 +179,18 @@ def test_a_tracker_that_is_killed_while_the_person_sits_does_not_take_that_for_s
     ros.start("bisn_tracking", "tracker", rig=rig_file)
     feed.connect(samples[330:])
     assert feed.play(samples[331:])[-1] == pytest.approx(truth.gravity[-1, 7], abs=0.3)
+
+
+def test_a_tracker_that_joins_a_walk_says_nothing_until_its_tilt_has_settled(ros, tmp_path):
+    rig_file = write_rig(tmp_path, ["pelvis"])
+    rig = load_rig(rig_file)
+    samples, truth = simulate(rig, generated_motion(rig, "walking", 14), 14)
+    ros.start("bisn_tracking", "tracker", rig=rig_file)
+    feed = Feed(ros, "test", "pelvis")
+    feed.connect(samples[1006:], first_index=1006)
+    gravity = feed.play(samples[1007:], rows=200)
+    assert 200 < len(gravity) < 300
+    assert np.degrees(quaternions.angle_between(gravity, truth.gravity[-len(gravity) :, 0])).max() < 4
 
 
 def test_other_drivers_topics_are_tracked_though_one_never_comes(ros, tmp_path):

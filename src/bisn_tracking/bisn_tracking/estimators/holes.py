@@ -152,6 +152,10 @@ class Holes:
         self._sway_s = np.maximum(sway_s, 0.7 * self._sway_s).clip(_LEAST_SWAY_S, _MOST_SWAY_S)
         self._speed = np.sqrt(np.einsum("rli,rli->l", span[..., :3], span[..., :3]) / len(span))
 
+    def join(self) -> None:
+        """The first sample is no start, but the end of a long hole."""
+        self._started[:] = True
+
     def forget(self, links: Flags) -> None:
         """As if these links had been away."""
         self._samples.last[links, 6] = -np.inf

@@ -153,6 +153,10 @@ class Inertial:
                     found[name][stretch] = part[name]
         return found
 
+    def join(self) -> None:
+        """The stream is under way, so the links may be moving: they are stale until their tilt has settled."""
+        self._holes.join()
+
     def reverse(self) -> None:
         """From here on, time runs backwards and the rates are negated."""
         self.lead_s, self._rest_biases = -self.lead_s, {}

@@ -30,6 +30,7 @@ from bisn_tracking.tracker import Tracker
 from bisn_tracking.transforms import STALE
 
 _SILENT_S = 0.5  # beyond two blocks
+_UNDER_WAY_S = 3.0  # a tracker that is launched with its sink misses less than this
 
 
 class TrackerNode(RigNode):
@@ -113,15 +114,21 @@ class TrackerNode(RigNode):
             self._relay.publish(samples_message(SampleBlock(samples, self._rows - len(samples))))
 
     def _track(self, samples: Recording, first_index: int = 0) -> None:
-        if not self._rows and (left := self._handover.found(int(samples.time_ns[0]), first_index)):
-            self._tracker = Tracker(self.rig, left)
-            self._restart = Health("restart", Level.OK, "resumed with the last tracker's mounts, without standing")
-            self.get_logger().info(self._restart.message)
+        if not self._rows:
+            self._begin(int(samples.time_ns[0]), first_index)
         self._newest = self._tracker.update(samples)
         _publish(self._link_outputs, self._newest)
         _publish(self._sensor_outputs, samples)
         self._calibrating.history.add(samples)
         self._heard_s, self._rows = time.monotonic(), self._rows + len(samples)
+
+    def _begin(self, time_ns: int, first_index: int) -> None:
+        if left := self._handover.found(time_ns, first_index):
+            self._tracker = Tracker(self.rig, left)
+            self._restart = Health("restart", Level.OK, "resumed with the last tracker's mounts, without standing")
+            self.get_logger().info(self._restart.message)
+        if first_index > _UNDER_WAY_S * self.rig.rate_hz:
+            self._tracker.pipeline.inertial.join()
 
     def _use_calibration(self, calibration: Calibration) -> None:
         # The rig's standing window lay at the start of the run, and does not come again.
