@@ -77,6 +77,7 @@ def soak(port: Path, minutes: float) -> None:
 
 
 def kill(port: Path) -> None:
+    pauses_s = iter(np.random.default_rng(0).uniform(4, 5, 40))  # so that kills fall anywhere between key blocks
     with Live() as live:
         gravity = live.collect(Vector3Stamped, "/subject/pelvis/gravity")
 
@@ -87,7 +88,7 @@ def kill(port: Path) -> None:
             return time.monotonic() - start
 
         def after_killing(stage: str | None) -> float:
-            wait(live, 4)
+            wait(live, next(pauses_s))
             if stage:
                 node_process(run.pid, stage).kill()
             return resumes_s()
@@ -95,9 +96,9 @@ def kill(port: Path) -> None:
         live.bisn("simulate", "--rig", "full_body", "--port", port, "--seconds", 600, stdout=subprocess.DEVNULL)
         run = live.bisn("run", "--rig", "full_body", "--port", port, stderr=subprocess.DEVNULL)
         resumes_s()
-        times = {stage: [after_killing(stage) for _ in range(5)] for stage in (*STAGES, None)}
+        times = {stage: [after_killing(stage) for _ in range(10)] for stage in (*STAGES, None)}
     rows = [(stage or "Baseline: nothing", float(np.median(found)), max(found)) for stage, found in times.items()]
-    print_table("Seconds from SIGKILL to fresh gravity, five times each", ["Killed", "Median", "Longest"], rows)
+    print_table("Seconds from SIGKILL to fresh gravity, ten times each", ["Killed", "Median", "Longest"], rows)
 
 
 if __name__ == "__main__":
