@@ -1,5 +1,6 @@
-"""The time and memory of whole `bisn` commands. Takes about five minutes, and 2.5 GB of temporary files."""
+"""The time and memory of whole `bisn` commands. Takes about three minutes, and 2.5 GB of temporary files."""
 
+import itertools
 import os
 import statistics
 import subprocess
@@ -37,12 +38,14 @@ def measure(*command: object, repeats: int = 1) -> tuple[float, float]:
 
 
 def repeated(source: Path, target: Path, times: int) -> Path:
-    """The same readings again and again, on a clock that runs on."""
-    header, *rows = source.read_text().splitlines(keepends=True)
+    """The same readings again and again, on a clock that runs on. It streams: children inherit our peak memory."""
+    numbers = itertools.count()
     with target.open("w") as file:
-        file.write(header)
-        for n in range(times * len(rows)):
-            file.write(f"{n / 100:.2f},{rows[n % len(rows)].partition(',')[2]}")
+        for turn in range(times):
+            with source.open() as rows:
+                header = next(rows)
+                file.write("" if turn else header)
+                file.writelines(f"{next(numbers) / 100:.2f},{row.partition(',')[2]}" for row in rows)
     return target
 
 
