@@ -95,11 +95,6 @@ class Network:
         self.finished = self.finished or self._playback.is_finished()
         return arrived
 
-    def inject(self, fault: Fault) -> None:
-        """From any thread. `at_s` counts from now."""
-        played_s = 0 if self._playback.start_s is None else self._playback.now_s - self._playback.start_s
-        self._planned.insert(0, replace(fault, at_s=played_s + fault.at_s))
-
     def _send_to_host(self, start_s: float, data: bytes) -> None:
         self._to_host_free_s = end_s = max(self._to_host_free_s, start_s) + len(data) * self._byte_s
         self._to_host.append(
