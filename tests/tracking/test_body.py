@@ -120,6 +120,17 @@ def test_a_wrong_gravity_is_not_published_after_a_gap_in_mid_stride(walk, gap_ro
     assert fresh[:, 0].mean() > (0.65 if gap_rows > 25 else 0.99)
 
 
+@pytest.mark.parametrize("back", range(1020, 1120, 25))
+def test_a_link_that_was_away_for_seconds_is_not_taken_to_have_calmed_down(walk, back):
+    rig, recording, truth = walk
+    values = recording.values[:1400].copy()
+    values[back - 350 : back, LEGS.index("pelvis")] = np.nan
+    estimates, _ = tracked(rig, replace(recording[:1400], values=values))
+    fresh = estimates.status[:, 0] == LinkStatus.MEASURED
+    assert fresh[back + 200 :].all()
+    assert np.degrees(quaternions.angle_between(estimates.gravity, truth.gravity[:1400]))[fresh, 0].max() < 6
+
+
 def test_lost_packets_are_guessed_from_earlier_strides_and_leave_no_link_stale(walk):
     rig, recording, truth = walk
     lost = (np.random.default_rng(0).random((200, len(LEGS))) < 0.05).repeat(10, 0)

@@ -145,11 +145,12 @@ class Holes:
         self._spans.append(span := np.concatenate(self._blocks))
         self._blocks = []
         level = (world_force[..., :2] - mean_force[:, :2]) / G
+        kept = np.where(np.isnan(level[..., 0]).mean(0) > 0.5, 1, 0.7)  # a link that is away has not calmed down
         level[np.isnan(level)] = 0
         velocity = level.cumsum(0) * step_s
-        self._jolt = np.maximum(1.5 * np.sqrt(np.einsum("rli,rli->l", level, level) / len(level)), 0.7 * self._jolt)
+        self._jolt = np.maximum(1.5 * np.sqrt(np.einsum("rli,rli->l", level, level) / len(level)), kept * self._jolt)
         sway_s = lengths(velocity.max(0) - velocity.min(0))
-        self._sway_s = np.maximum(sway_s, 0.7 * self._sway_s).clip(_LEAST_SWAY_S, _MOST_SWAY_S)
+        self._sway_s = np.maximum(sway_s, kept * self._sway_s).clip(_LEAST_SWAY_S, _MOST_SWAY_S)
         self._speed = np.sqrt(np.einsum("rli,rli->l", span[..., :3], span[..., :3]) / len(span))
 
     def join(self) -> None:
