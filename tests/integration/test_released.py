@@ -42,7 +42,7 @@ def test_the_packets_of_a_bag_of_version_1_replay_to_its_samples_bit_for_bit(ros
     assert any(message.model_id and message.packets for topic, message in stored if topic == "/subject/packets")
 
     replayed = ros.collect(Samples, "/subject/samples")
-    replay = ros.bisn("run", "--rig", "full_body", "--bag", BAG, "--speed", 4)
+    replay = ros.bisn("run", "--rig", "full_body", "--bag", BAG, "--speed", 100)
     ros.until(lambda: replay.poll() is not None)
     for then, now in zip(recorded, map(read_samples, replayed), strict=True):
         assert (then.first_index, then.late) == (now.first_index, now.late)

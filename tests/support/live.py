@@ -25,7 +25,7 @@ def node_process(parent, executable):
 class Live:
     def __enter__(self):
         self._context = rclpy.Context()
-        start_ros(self._context, args=[])
+        start_ros(self._context, args=[], bulk=True)
         self.node = Node("test", context=self._context)
         self._executor = new_executor(self._context)
         self._executor.add_node(self.node)

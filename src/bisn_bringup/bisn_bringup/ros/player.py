@@ -4,9 +4,10 @@ import threading
 import time
 from typing import Any
 
-from bisn_interfaces.msg import Model, Packets, Samples
+from bisn_interfaces.msg import Model, Packets, Pose, Samples
 from rosgraph_msgs.msg import Clock
 
+from bisn_bringup.pacing import Lead
 from bisn_bringup.replay import packet_events, radio_topics, sample_events
 from bisn_core.cdr import Writer
 from bisn_core.errors import BisnError
@@ -35,6 +36,9 @@ class PlayerNode(RigNode):
         else:
             self._events, topics = sample_events(source, self.rig), [("samples", Samples, STREAM)]
         self._outputs = {name: self.create_publisher(kind, self.topic(name), qos) for name, kind, qos in topics}
+        self._lead = Lead() if self._speed > 1 else None  # in real time, the pace is what a user wants to see
+        if self._lead:
+            self.subscribe(Pose, self.topic("pose"), self._lead.tracked, raw=True)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run)
 
@@ -67,6 +71,8 @@ class PlayerNode(RigNode):
             due_s, previous_ns = due_s + min(max(pause_s, 0), _LONGEST_PAUSE_S) / self._speed, event.time_ns
             if self._closing.wait(due_s - time.monotonic()):
                 return
+            if self._lead and event.topic != "model":
+                self._lead.wait_to_send(event.data)
             if self._ticks:
                 self._ticks.publish(bytes(Writer().put("i", *divmod(event.time_ns, 10**9)).data))
             self._outputs[event.topic].publish(event.data)

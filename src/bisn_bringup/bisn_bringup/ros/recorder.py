@@ -87,4 +87,4 @@ class RecorderNode(RigNode):
 
 
 def main() -> int:
-    return run_nodes(RecorderNode)
+    return run_nodes(RecorderNode, bulk=True)

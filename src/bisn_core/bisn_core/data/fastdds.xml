@@ -7,6 +7,7 @@
       inside its peers' calls to publish, for up to a second at a time.
       -->
       <defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>
+      <listenSocketBufferSize>4194304</listenSocketBufferSize>
       <!--
       A new participant announces itself before it listens. Its peers answer once, and if that is too early, it only
       finds them at their next announcement, up to 3 s later. Any flow controller moves the announcement to another

@@ -16,13 +16,17 @@ from rclpy.signals import SignalHandlerOptions
 from bisn_core.errors import BisnError
 from bisn_core.ros.node import BisnNode, Process
 
+_PROFILES = Path(__file__).parents[1] / "data"
+_PROFILE_VARIABLE = "FASTDDS_DEFAULT_PROFILES_FILE"  # only Fast DDS 3 reads it, and only that understands the files
 
-def start_ros(context: Any = None, args: list[str] | None = None) -> None:
-    """Without rclpy's signal handlers, and with the settings in fastdds.xml unless the user has a profile."""
+
+def start_ros(context: Any = None, args: list[str] | None = None, *, bulk: bool = False) -> None:
+    """Without rclpy's signal handlers, and with a Fast DDS profile of ours unless the user has one."""
     os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")  # no shared memory; a LOCALHOST range ignores this
-    if "FASTRTPS_DEFAULT_PROFILES_FILE" not in os.environ and not Path("DEFAULT_FASTDDS_PROFILES.xml").exists():
-        # Only Fast DDS 3 reads this variable, and only it understands the file.
-        os.environ.setdefault("FASTDDS_DEFAULT_PROFILES_FILE", str(Path(__file__).parents[1] / "data/fastdds.xml"))
+    named = os.environ.get(_PROFILE_VARIABLE) or os.environ.get("FASTRTPS_DEFAULT_PROFILES_FILE")
+    is_ours = Path(named).parent == _PROFILES if named else not Path("DEFAULT_FASTDDS_PROFILES.xml").exists()
+    if is_ours:
+        os.environ[_PROFILE_VARIABLE] = str(_PROFILES / ("fastdds_bulk.xml" if bulk else "fastdds.xml"))
     rclpy.init(args=args, context=context, signal_handler_options=SignalHandlerOptions.NO)
 
 
@@ -35,14 +39,14 @@ def new_executor(context: Any = None) -> Any:
     return EventsExecutor(context=context)
 
 
-def run_nodes(*makers: Callable[..., BisnNode]) -> int:
-    """Make the nodes, spin them and close them. Gives the exit status."""
+def run_nodes(*makers: Callable[..., BisnNode], bulk: bool = False) -> int:
+    """Make the nodes, spin them and close them. Gives the exit status. `bulk` is for readers of every topic."""
     process = Process()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: process.end())
     try:
         with ExitStack() as cleanup:
-            start_ros()
+            start_ros(bulk=bulk)
             cleanup.callback(rclpy.try_shutdown)
             nodes = []
             for make in makers:
