@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import tty
+from collections.abc import Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
 
@@ -23,9 +24,11 @@ from bisn_sim.network import Network
 from bisn_sim.source import open_source
 from common import ROOT, print_table
 
-SECONDS = 40
+SECONDS, TURNS = 40, 3  # the cases take turns, since a machine's speed drifts
 WARM_UP = 120  # rounds that are left out
 RIG = load_rig("pendulum")
+
+Run = tuple[np.ndarray, int]  # each message's delay in ms, and the number of rounds sent
 
 
 class TimedNetwork(Network):
@@ -75,13 +78,20 @@ def listen(live: Live, topic: str) -> list[tuple[float, Vector3Stamped]]:
     return heard
 
 
-def summary(written: "Future[list[float]]", heard_s: list[float], rounds: list[int]) -> list[object]:
-    delays_ms = 1000 * (np.array(heard_s) - np.array(written.result())[rounds])[WARM_UP:]
+def delays(written: "Future[list[float]]", heard_s: list[float], rounds: list[int]) -> Run:
+    delays_ms = 1000 * (np.array(heard_s) - np.array(written.result())[rounds])
     assert delays_ms.min() > 0, "messages and rounds are mismatched"
-    return [*np.percentile(delays_ms, [50, 99]).tolist(), f"{len(heard_s):,} of {len(written.result()):,}"]
+    return delays_ms, len(written.result())
 
 
-def stack(pool: ProcessPoolExecutor, port: Path, *flags: str) -> list[object]:
+def row(name: str, runs: Sequence[Run]) -> list[object]:
+    warm = [delays_ms[WARM_UP:] for delays_ms, _ in runs]
+    median, tail = np.percentile(np.concatenate(warm), [50, 99]).tolist()
+    messages = f"{sum(len(delays_ms) for delays_ms, _ in runs):,} of {sum(sent for _, sent in runs):,}"
+    return [name, median, ", ".join(f"{np.median(delays_ms):.2f}" for delays_ms in warm), tail, messages]
+
+
+def stack(pool: ProcessPoolExecutor, port: Path, *flags: str) -> Run:
     with Live() as live:
         heard = listen(live, "/pendulum/pole/gravity")
         live.bisn("run", "--rig", "pendulum", "--port", port, "--wait", 60, "--calibration", "none", *flags)
@@ -89,10 +99,10 @@ def stack(pool: ProcessPoolExecutor, port: Path, *flags: str) -> list[object]:
         written = pool.submit(play_radio, port)
         live.until(written.done, 2 * SECONDS)
     steps = np.rint(np.diff([stamp_ns(message.header.stamp) for _, message in heard]) / 1e9 * RIG.rate_hz).astype(int)
-    return summary(written, [time_s for time_s, _ in heard], [0, *itertools.accumulate(steps)])
+    return delays(written, [time_s for time_s, _ in heard], [0, *itertools.accumulate(steps)])
 
 
-def bare(pool: ProcessPoolExecutor, port: Path) -> list[object]:
+def bare(pool: ProcessPoolExecutor, port: Path) -> Run:
     with Live() as live:
         heard, written = listen(live, "/c"), pool.submit(play_lines, port)
         live.until(port.exists)
@@ -100,7 +110,7 @@ def bare(pool: ProcessPoolExecutor, port: Path) -> list[object]:
             live.spawn([sys.executable, ROOT / "benchmarks/plain_nodes.py", *words])
         live.until(written.done, 2 * SECONDS)
         wait(live, 0.1)
-    return summary(written, [time_s for time_s, _ in heard], [round(message.vector.x) for _, message in heard])
+    return delays(written, [time_s for time_s, _ in heard], [round(message.vector.x) for _, message in heard])
 
 
 if __name__ == "__main__":
@@ -108,10 +118,12 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as device,
     ):
-        rows = [
-            ["Sink, decoder and tracker as three processes", *stack(device, Path(folder, "a"))],
-            ["In one process", *stack(device, Path(folder, "b"), "--single-process")],
-            ["Baseline: three rclpy nodes that pass a message on", *bare(device, Path(folder, "c"))],
-        ]
+        cases = {
+            "Sink, decoder and tracker as three processes": stack,
+            "In one process": lambda pool, port: stack(pool, port, "--single-process"),
+            "Baseline: three rclpy nodes that pass a message on": bare,
+        }
+        turns = [[run(device, Path(folder, f"port{n}{name[0]}")) for name, run in cases.items()] for n in range(TURNS)]
+    rows = [row(name, runs) for name, runs in zip(cases, zip(*turns, strict=True), strict=True)]
     title = f"Latency in ms: {len(RIG.sensors)} accelerometers at {RIG.rate_hz:g} Hz, one sample a packet"
-    print_table(title, ["Case", "Median", "99th percentile", "Messages"], rows)
+    print_table(title, ["Case", "Median", "Each run's median", "99th percentile", "Messages"], rows)

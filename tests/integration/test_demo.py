@@ -5,6 +5,8 @@ import subprocess
 
 from PIL import Image
 
+from support import bisn
+
 
 def test_the_demo_delivers_every_sample_and_its_bag_replays_bit_for_bit(ros, tmp_path):
     from bisn_interfaces.msg import Samples
@@ -29,3 +31,13 @@ def test_the_demo_delivers_every_sample_and_its_bag_replays_bit_for_bit(ros, tmp
     ros.until(lambda: replay.poll() is not None)
     assert replay.returncode == 0
     assert live == first
+
+
+def test_a_replay_that_is_faster_than_the_tracker_loses_nothing(ros, tmp_path):
+    from bisn_interfaces.msg import Pose
+
+    assert bisn("simulate", "--rig", "full_body", "--seconds", 30, "-o", tmp_path / "walk.csv").status == 0
+    poses = ros.collect(Pose, "/subject/pose")
+    replay = ros.bisn("run", "--rig", "full_body", "--recording", tmp_path / "walk.csv", "--speed", 100)
+    ros.until(lambda: replay.poll() is not None)
+    assert sum(len(pose.stamps_ns) for pose in poses) == 3000
