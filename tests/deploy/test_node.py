@@ -37,11 +37,16 @@ def test_the_service_plans_refuses_and_stays_alive_during_a_long_search(ros):
     assert [marker.pose.position for marker in markers if marker.ns == "sensors"] == answer.positions
 
     client = ros.node.create_client(PlanDeployment, "/plan_deployment")
-    ros.until(client.service_is_ready)
-    endless = client.call_async(PlanDeployment.Request(shape="sphere", size=[1.0], sensors=128, method="lid"))
-    ros.until(lambda: any(status.message == "searching" for status in ros.diagnostics.values()))
-    assert "use_sim_time" in ros.call(ListParameters, "/planner/list_parameters").result.names
-    quick = ros.call(PlanDeployment, "/plan_deployment", shape="sphere", size=[1.0], sensors=4, method="random")
-    assert quick.success
-    assert not endless.done()
+    lister = ros.node.create_client(ListParameters, "/planner/list_parameters")
+    ros.until(lambda: client.service_is_ready() and lister.service_is_ready())
+    long_search = PlanDeployment.Request(shape="sphere", size=[1.0], sensors=128, method="lid")
+    slow = [client.call_async(long_search) for _ in range(2)]
+    quick = client.call_async(PlanDeployment.Request(shape="sphere", size=[1.0], sensors=4, method="random"))
+    listed = lister.call_async(ListParameters.Request())
+    ros.until(lambda: quick.done() and listed.done())
+    assert not any(future.done() for future in slow)
+    assert quick.result().success
+    assert "use_sim_time" in listed.result().result.names
+    slow += [client.call_async(long_search) for _ in range(20)]
+    ros.until(lambda: ros.said("/planner: search") == "searching")
     assert ros.stop(planner) == 0

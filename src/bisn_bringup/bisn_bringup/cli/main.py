@@ -62,7 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may lack ° or the letters of a name
     logging.basicConfig(format="bisn: warning: %(message)s")
-    interrupted = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A script starts its background jobs with SIGINT ignored, and `kill -INT` must stop them all the same.
+    handlers = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         result: Result = arguments.run(arguments)
     except BisnError as error:
@@ -71,7 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     finally:
-        signal.signal(signal.SIGTERM, interrupted)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     if text := json.dumps(_plain(result.data), indent=2) if "json" in arguments else result.text:
         try:
             print(text, flush=True)
